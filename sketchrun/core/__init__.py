@@ -1,0 +1,1 @@
+"""What every layer uses: errors, named parts, random streams and matrices."""

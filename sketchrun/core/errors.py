@@ -1,0 +1,18 @@
+"""The one error that means "the input is at fault"."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the place, and is fit to show as it is."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """A message for a name that is not among the known ones, with the nearest if there is one."""
+    names = sorted(known)
+    nearest = get_close_matches(str(name).lower(), names, n=1)
+    if nearest:
+        return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
+    listed = ", ".join(names[:30]) + (", …" if len(names) > 30 else "")
+    return f"unknown {what} {name!r}" + (f"; choose from {listed}" if names else "")

@@ -1,0 +1,104 @@
+"""Named, validated building blocks: data sources, problems, sketches, solvers, methods, metrics."""
+
+import inspect
+import re
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+from sketchrun.core.errors import InputError, unknown
+
+Count = Annotated[int, Field(ge=1, le=10**12)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NonNegativeNumber = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+
+
+def canonical(name: object) -> str:
+    """A name as the registries spell it: `Sparse-Sign` is `sparse_sign`."""
+    return re.sub(r"[\s-]+", "_", str(name).strip().lower())
+
+
+def alternatives(annotation: Any) -> Iterator[Any]:
+    """The plain types, literals and tuples that an annotation allows."""
+    origin = get_origin(annotation)
+    if origin is Annotated:
+        yield from alternatives(get_args(annotation)[0])
+    elif origin in (None, Literal, tuple, list, dict):
+        yield annotation
+    else:
+        for argument in get_args(annotation):
+            yield from alternatives(argument)
+
+
+class Settings(BaseModel):
+    """Immutable fields that are checked when they are set."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        populate_by_name=True,
+        arbitrary_types_allowed=True,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read_as_typed(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool | str):
+            allowed = list(alternatives(cls.model_fields[str(info.field_name)].annotation))
+            if isinstance(value, bool) and (int in allowed or float in allowed):
+                raise ValueError("Input should be a number")
+            for option in allowed:
+                if get_origin(option) is Literal and canonical(value) in get_args(option):
+                    return canonical(value)
+        return value
+
+
+class Part(Settings):
+    """A building block. Its fields are its config keys; its docstring's first line describes it."""
+
+    name: ClassVar[str] = ""
+    registry: ClassVar["Registry[Any]"]
+
+    @classmethod
+    def describe(cls) -> str:
+        return inspect.cleandoc(cls.__doc__ or "").partition("\n")[0]
+
+    def settings(self) -> dict[str, Any]:
+        """The name and every field that differs from its default: what identifies this part."""
+        return {"name": self.name} | self.model_dump(by_alias=True, exclude_defaults=True)
+
+
+P = TypeVar("P", bound=Part)
+
+
+class Registry(Generic[P]):
+    """The classes of one kind of part, by name."""
+
+    def __init__(self, what: str) -> None:
+        self.what = what
+        self.classes: dict[str, type[P]] = {}
+
+    def __getitem__(self, name: object) -> type[P]:
+        if canonical(name) not in self.classes:
+            raise InputError(unknown(self.what, name, self.classes))
+        return self.classes[canonical(name)]
+
+
+def register(name: str) -> Callable[[type[P]], type[P]]:
+    """A class decorator that makes a sketch, problem, solver or other part usable by name."""
+
+    def add(cls: type[P]) -> type[P]:
+        key, registry = canonical(name), cls.registry
+        taken = registry.classes.get(key)
+        if taken and (taken.__module__, taken.__name__) != (cls.__module__, cls.__name__):
+            raise InputError(f"the {registry.what} name {key!r} is taken by {taken.__name__}")
+        cls.name = key
+        registry.classes[key] = cls
+        return cls
+
+    return add

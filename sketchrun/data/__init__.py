@@ -1,0 +1,1 @@
+"""Where data comes from: random ensembles, files and named data sets."""

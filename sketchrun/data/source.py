@@ -1,0 +1,33 @@
+"""The base class of everything that can stand under `data:` in a config."""
+
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from sketchrun.core.parts import Count, Part, Positive
+from sketchrun.data.dataset import Dataset, Target
+
+
+class Source(Part):
+    """Data, and how to prepare it."""
+
+    random: ClassVar[bool] = False
+    """Whether each trial draws a fresh instance."""
+
+    intercept: bool = False
+    """Fit an intercept, which is never constrained or penalised."""
+    standardize: bool = False
+    """Give each column mean 0 and variance 1."""
+    random_features: Count | None = None
+    """Replace the columns with this many random Fourier features."""
+    gamma: Positive = 1.0
+    """The random features approximate the kernel exp(−gamma ‖a − b‖²)."""
+
+    def read(self, rng: np.random.Generator, target: Target) -> Dataset:
+        """The data before preparation. Raises InputError if it is unusable."""
+        raise NotImplementedError
+
+    def files(self) -> list[Path]:
+        """The files that `read` reads: their content is part of a trial's identity."""
+        return []
