@@ -1,0 +1,72 @@
+"""The config keys that say how to read a data file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from sketchrun.data.source import Source
+
+Format = Literal["csv", "tsv", "xlsx", "parquet", "npy", "npz", "mat", "mtx", "libsvm"]
+
+
+class FileOptions(Source):
+    """A file, the columns to take from it, and whatever it does not say about itself."""
+
+    file: Path
+    """A CSV, TSV, xlsx, Parquet, .npy, .npz, .mat, Matrix Market or LIBSVM file."""
+    target: str | int | None = None
+    """What to predict: a column's name or number (from 1; -1 is the last), or a variable's name."""
+    target_file: Path | None = None
+    """A file with one target per row, where `file` holds only the matrix."""
+    columns: tuple[str, ...] = ()
+    """Use only these columns, in this order."""
+    drop: tuple[str, ...] = ()
+    """Leave these columns out."""
+    returns: bool = False
+    """Turn prices into simple returns, oldest first."""
+    drop_missing: bool = False
+    """Drop the rows that have gaps."""
+    format: Format | None = None
+    """The file's format, where its name does not tell."""
+    encoding: str | None = None
+    """The encoding of a text file, such as cp1251."""
+    delimiter: str | None = None
+    """What separates the cells: one character, `tab` or `space`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    header: bool | None = None
+    """Whether the table starts with the names of its columns."""
+    skip_rows: Annotated[int, Field(ge=0, le=10**12)] = 0
+    """Ignore this many rows at the top of a text file or a sheet."""
+    sheet: str | None = None
+    """The name or number (from 1) of a workbook's sheet."""
+    variable: str | None = None
+    """The name of the matrix in an .npz or .mat file."""
+
+    @field_validator("columns", "drop", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        if value is None:
+            return ()
+        return (value,) if isinstance(value, str | int | float) else value
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        spelled = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+        value = spelled.get(value.lower(), value)
+        if len(value) != 1 or value in '"\r\n':
+            raise ValueError("Input should be one character, 'tab' or 'space'")
+        return value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            "a".encode(value or "utf-8")
+        except LookupError:
+            raise ValueError("Input should be an encoding such as utf-8 or cp1251") from None
+        return value
