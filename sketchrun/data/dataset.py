@@ -3,9 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+
+from sketchrun.core.matrix import Dense, Matrix, as_matrix
+from sketchrun.core.structured import Shifted
+
+LARGE = 2**25
+"""From this many entries on, a matrix is neither copied nor sent to local workers."""
 
 Target = Literal["number", "label", "none"]
 """What a problem needs beside the matrix."""
@@ -33,3 +40,38 @@ class Dataset:
     noise_variance: float | None = None
     matrix_rows: int | None = None
     """Where x is a matrix, flattened row by row: how many rows it has."""
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return as_matrix(self.A)
+
+    @cached_property
+    def column_means(self) -> np.ndarray:
+        n = self.matrix.shape[0]
+        return self.matrix.tdot(np.broadcast_to(1.0, n)) / n
+
+    @cached_property
+    def centred(self) -> Matrix:
+        """The matrix less its column means."""
+        return self.shifted(self.column_means, np.ones(self.matrix.shape[1]))
+
+    @cached_property
+    def centred_y(self) -> np.ndarray:
+        assert self.y is not None
+        return self.y - self.y.mean()
+
+    def shifted(self, mean: np.ndarray, scale: np.ndarray) -> Matrix:
+        """(A − mean) / scale, formed only if A is dense and small."""
+        if not isinstance(self.matrix, Dense) or self.matrix.stored >= LARGE:
+            return Shifted(self.matrix, mean, scale)
+        centred = self.matrix.toarray() - mean
+        # What is left of a constant column is rounding, which a solver would try to fit.
+        centred[:, np.abs(centred).max(axis=0) <= 1e-12 * np.abs(mean)] = 0
+        return Dense(centred / scale)
+
+    def signs(self) -> np.ndarray:
+        """Labels ±1: a column for two classes, or one per class. A number's class is its sign."""
+        assert self.y is not None
+        if len(self.classes) > 2:
+            return np.where(self.y[:, None] == np.arange(len(self.classes)), 1.0, -1.0)
+        return np.where(self.y > 0, 1.0, -1.0)[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 
 from sketchrun.core.parts import Count, Part, Positive
 from sketchrun.data.dataset import Dataset, Target
+from sketchrun.data.prepare import prepare
 
 
 class Source(Part):
@@ -27,6 +28,11 @@ class Source(Part):
     def read(self, rng: np.random.Generator, target: Target) -> Dataset:
         """The data before preparation. Raises InputError if it is unusable."""
         raise NotImplementedError
+
+    def load(self, rng: np.random.Generator, target: Target) -> Dataset:
+        """The prepared data."""
+        features = (self.random_features, self.gamma) if self.random_features else None
+        return prepare(self.read(rng, target), self.intercept, self.standardize, features, rng)
 
     def files(self) -> list[Path]:
         """The files that `read` reads: their content is part of a trial's identity."""

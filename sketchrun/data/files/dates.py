@@ -31,6 +31,13 @@ def is_date(cell: str) -> bool:
     return bool(re.match(_ISO, cell) or list(_formats(cell)))
 
 
+def counts_rows(column: pa.ChunkedArray) -> bool:
+    """Whether a plain column is 0, 1, 2, … or 1, 2, 3, …"""
+    cells = [str(cell).removesuffix(".0") for cell in column.to_pylist()]
+    counts = [str(i) for i in range(len(cells) + 1)]
+    return len(cells) > 3 and cells in (counts[:-1], counts[1:])
+
+
 def order(column: pa.ChunkedArray, place: Place) -> np.ndarray:
     """The rows from oldest to newest. Day and month may stay ambiguous if the order does not."""
     readings = _readings(column)
@@ -38,7 +45,7 @@ def order(column: pa.ChunkedArray, place: Place) -> np.ndarray:
     if not complete:
         i = max(int(np.isfinite(times).argmin()) for times in readings)
         raise place.error(f"{quoted(column[i])} is not a date; write it as 2024-01-31", i, 0)
-    monotonic = [t for t in complete if (np.diff(t) > 0).all() or (np.diff(t) < 0).all()]
+    monotonic = [times for times in complete if _monotonic(times)]
     times, *rivals = monotonic or complete
     rows = np.argsort(times, kind="stable")
     if any((np.argsort(rival, kind="stable") != rows).any() for rival in rivals):
@@ -65,8 +72,15 @@ def _readings(column: pa.ChunkedArray) -> list[np.ndarray]:
         ]
     epoch = pd.Timestamp(0, tz="UTC")
     readings = [(times - epoch).dt.total_seconds().to_numpy() for times in parsed]
+    if any(np.isfinite(times).all() for times in readings):
+        return readings
+    # Plain numbers pass for times only if they are in order: otherwise they may be prices.
     counts = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float)
-    return readings if any(np.isfinite(t).all() for t in readings) else [*readings, counts]
+    return [counts] if _monotonic(counts) else readings or [np.full(len(text), np.nan)]
+
+
+def _monotonic(times: np.ndarray) -> bool:
+    return bool((np.diff(times) > 0).all() or (np.diff(times) < 0).all())
 
 
 def _formats(cell: str) -> Iterator[str]:

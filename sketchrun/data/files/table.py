@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sketchrun.data.dataset import Target
 from sketchrun.data.files import cells, dates
@@ -32,7 +31,8 @@ class Table:
     def samples(self, options: FileOptions, target: Target) -> Samples:
         """The columns that the options choose, as numbers."""
         y = None if options.target is None else find(options.target, self.place)
-        time = self._time_column(y) if options.returns else None
+        taken = [y, *(find(name, self.place) for name in options.columns)]
+        time = self._time_column(taken) if options.returns else None
         unwanted = self.index + ([] if time is None or time in self.index else [time])
         chosen = choose(self.place, options, y, unwanted + self.blank)
         for j in unwanted:
@@ -74,13 +74,14 @@ class Table:
     def _plain(self, j: int) -> pa.ChunkedArray:
         return cells.plain(self.columns[j], self.place.of_columns([j]))
 
-    def _time_column(self, y: int | None) -> int | None:
+    def _time_column(self, taken: list[int | None]) -> int | None:
         """The column that dates the rows or, failing that, one that counts them."""
-        others = [
-            j for j, c in enumerate(self.columns) if j != y and not pa.types.is_nested(c.type)
-        ]
-        for j in others:
-            first = cells.plain(pc.drop_null(self.columns[j][:1]), self.place.of_columns([j]))
-            if len(first) and dates.is_date(str(first[0])):
+        flat = (j for j, column in enumerate(self.columns) if not pa.types.is_nested(column.type))
+        free = [j for j in flat if j not in taken and len(self.columns[j])]
+        named = [j for j in free if dates.names_time(self.place.names[j])]
+        for j in named + free:
+            if dates.is_date(str(self.columns[j][0]).strip()):
                 return j
-        return next((j for j in others if dates.names_time(self.place.names[j])), None)
+        if not named and 0 in free and dates.counts_rows(self._plain(0)):
+            return 0
+        return named[0] if named else None
