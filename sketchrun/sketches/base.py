@@ -1,0 +1,84 @@
+"""What a sketch is, and how one that comes in tiles is applied."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from sketchrun.core.errors import InputError
+from sketchrun.core.matrix import Matrix, as_array, as_matrix
+from sketchrun.core.parts import Part, Registry
+
+SKETCHES: Registry["Sketch"] = Registry("sketch")
+
+Tile = tuple[slice, slice, Any]
+"""Rows of S, columns of S, and the dense or sparse block there."""
+
+
+class Sketch(Part):
+    """A distribution over m × n matrices S with E[SᵀS] = I. Define `matrix` or `tiles`."""
+
+    registry: ClassVar = SKETCHES
+    nested: ClassVar[bool] = False
+    """Whether, from the same generator, a smaller sketch is a larger one's first rows, rescaled."""
+
+    def matrix(self, m: int, n: int, rng: np.random.Generator) -> Any:
+        """S itself: a NumPy array, or a SciPy sparse array."""
+        if type(self).tiles is Sketch.tiles:
+            raise NotImplementedError(f"{type(self).__name__} must define matrix(m, n, rng)")
+        S = np.zeros((m, n))
+        for rows, columns, tile in self.tiles(m, n, rng):
+            S[rows, columns] = as_array(tile)
+        return S * self.tile_scale(m)
+
+    def tiles(self, m: int, n: int, rng: np.random.Generator) -> Iterator[Tile]:
+        """S / tile_scale(m) in pieces, from left to right, so that it is never held whole."""
+        yield slice(0, m), slice(0, n), self.matrix(m, n, rng)
+
+    def tile_scale(self, m: int) -> float:
+        return 1.0
+
+    def products(self, matrices: Sequence[Matrix], m: int, rng: np.random.Generator) -> list[Any]:
+        """S A for each matrix A, with the same S that `matrix` would draw."""
+        tiles = self.tiles(m, matrices[0].shape[0], rng)
+        return multiply_tiles(tiles, matrices, m, self.tile_scale(m))
+
+    def apply(self, A: Any, m: int, rng: np.random.Generator | int | None = None) -> Any:
+        """S A, for a vector or a dense, memory-mapped or sparse matrix A.
+
+        The result is sparse only if both S and A are.
+        """
+        if m < 1:
+            raise InputError(f"a sketch needs at least one row, and m is {m}")
+        if np.ndim(A) == 1:
+            return self.apply(np.asarray(A)[:, None], m, rng)[:, 0]
+        return self.products([as_matrix(A)], m, np.random.default_rng(rng))[0]
+
+
+def multiply_tiles(
+    tiles: Iterable[Tile], matrices: Sequence[Matrix], m: int, scale: float
+) -> list[Any]:
+    """Each matrix is read once, in row blocks."""
+    totals: list[Any] = [None] * len(matrices)
+    span, blocks = slice(0, matrices[0].shape[0]), matrices
+    for rows, columns, tile in tiles:
+        if columns != span:
+            span, blocks = columns, [A.rows(columns) for A in matrices]
+        for i, block in enumerate(blocks):
+            product = block.premultiply(tile)
+            if scale != 1:
+                product *= scale
+            if product.shape[0] == m and totals[i] is None:
+                totals[i] = product
+            elif sparse.issparse(product) and sparse.issparse(totals[i]):
+                totals[i] = totals[i] + product
+            else:
+                if totals[i] is None:
+                    totals[i] = np.empty((m, block.shape[1]))
+                totals[i] = as_array(totals[i])
+                if columns.start == 0:
+                    totals[i][rows] = as_array(product)
+                else:
+                    totals[i][rows] += as_array(product)
+    return totals

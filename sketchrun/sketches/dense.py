@@ -1,0 +1,71 @@
+"""Sub-Gaussian sketches: dense, with independent rows (Pilanci–Wainwright, section 2.2)."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sketchrun.core.matrix import Matrix, spans
+from sketchrun.core.parts import register
+from sketchrun.core.streams import generator, random_signs
+from sketchrun.sketches.base import Sketch, Tile, multiply_tiles
+
+_TILE_COLUMNS = 8192
+_TILE_ENTRIES = 2**20
+
+
+class _IndependentEntries(Sketch):
+    nested: ClassVar[bool] = True
+
+    def entries(self, rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
+        """Entries of variance 1, drawn row by row."""
+        raise NotImplementedError
+
+    def tiles(self, m: int, n: int, rng: np.random.Generator) -> Iterator[Tile]:
+        for columns in spans(n, _TILE_COLUMNS):
+            # With a stream for each band of columns, more rows leave the first ones as they were.
+            band = generator(rng.integers(2**63, size=2).tolist())
+            width = columns.stop - columns.start
+            for rows in spans(m, max(256, _TILE_ENTRIES // width)):
+                yield rows, columns, self.entries(band, rows.stop - rows.start, width)
+
+    def tile_scale(self, m: int) -> float:
+        return m**-0.5
+
+
+@register("gaussian")
+class Gaussian(_IndependentEntries):
+    """Independent entries N(0, 1/m)."""
+
+    def entries(self, rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
+        return rng.standard_normal((rows, columns))
+
+
+@register("rademacher")
+class Rademacher(_IndependentEntries):
+    """Independent entries ±1/√m."""
+
+    def entries(self, rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
+        return random_signs(rng, rows, columns)
+
+
+@register("sphere")
+class Sphere(Sketch):
+    """Independent rows, uniform on the sphere of radius √(n/m)."""
+
+    nested: ClassVar[bool] = True
+
+    def matrix(self, m: int, n: int, rng: np.random.Generator) -> np.ndarray:
+        S = Gaussian().matrix(m, n, rng)
+        return S * (np.sqrt(n / m) / np.linalg.norm(S, axis=1, keepdims=True))
+
+    def products(self, matrices: Sequence[Matrix], m: int, rng: np.random.Generator) -> list[Any]:
+        n, squares = matrices[0].shape[0], np.zeros(m)
+
+        def measured_tiles() -> Iterator[Tile]:
+            for rows, columns, tile in Gaussian().tiles(m, n, rng):
+                squares[rows] += np.einsum("ij,ij->i", tile, tile)
+                yield rows, columns, tile
+
+        products = multiply_tiles(measured_tiles(), matrices, m, 1.0)
+        return [product * np.sqrt(n / m / squares)[:, None] for product in products]

@@ -1,0 +1,67 @@
+"""Sparse sketches, which cost one pass over the non-zeros of A."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from sketchrun.core.matrix import spans
+from sketchrun.core.parts import Count, register
+from sketchrun.core.streams import sample_rows
+from sketchrun.sketches.base import Sketch, Tile
+
+_TILE_COLUMNS = 2**16
+
+
+class _SparseSketch(Sketch):
+    def matrix(self, m: int, n: int, rng: np.random.Generator) -> Any:
+        return sparse.hstack([tile for _, _, tile in self.tiles(m, n, rng)], format="csc")
+
+
+def _signed_tiles(m: int, n: int, nonzeros: int, rng: np.random.Generator) -> Iterator[Tile]:
+    """Each column has one entry in each of `nonzeros` bands of rows (Kane and Nelson 2014)."""
+    edges = (np.arange(nonzeros + 1) * m // nonzeros).astype(np.int32)
+    for columns in spans(n, _TILE_COLUMNS):
+        width = columns.stop - columns.start
+        draws = np.empty((width, nonzeros), np.int32)
+        for band, height in enumerate(np.diff(edges)):
+            draws[:, band] = rng.integers(2 * height, size=width, dtype=np.int32)
+        values = np.array([1.0, -1.0]).take(draws.ravel() & 1) / np.sqrt(nonzeros)
+        starts = np.arange(0, width * nonzeros + 1, nonzeros, dtype=np.int32)
+        rows = ((draws >> 1) + edges[:-1]).ravel()
+        yield slice(0, m), columns, sparse.csc_array((values, rows, starts), (m, width))
+
+
+@register("countsketch")
+class CountSketch(_SparseSketch):
+    """One entry ±1 in each column (Clarkson and Woodruff 2013)."""
+
+    def tiles(self, m: int, n: int, rng: np.random.Generator) -> Iterator[Tile]:
+        return _signed_tiles(m, n, 1, rng)
+
+
+@register("sparse_sign")
+class SparseSign(_SparseSketch):
+    """A few entries of random sign in each column."""
+
+    nonzeros: Count = 8
+    """Entries in each column, or m if that is fewer."""
+
+    def tiles(self, m: int, n: int, rng: np.random.Generator) -> Iterator[Tile]:
+        return _signed_tiles(m, n, min(self.nonzeros, m), rng)
+
+
+@register("uniform")
+class Uniform(_SparseSketch):
+    """Rows of A sampled uniformly: the baseline that fails on coherent data."""
+
+    nested: ClassVar[bool] = True
+    replace: bool = True
+
+    def tiles(self, m: int, n: int, rng: np.random.Generator) -> Iterator[Tile]:
+        chosen = sample_rows(rng, n, m, self.replace)
+        for columns in spans(n, _TILE_COLUMNS):
+            (rows,) = np.nonzero((columns.start <= chosen) & (chosen < columns.stop))
+            entries = np.full(len(rows), np.sqrt(n / m)), (rows, chosen[rows] - columns.start)
+            yield slice(0, m), columns, sparse.csr_array(entries, (m, columns.stop - columns.start))
