@@ -1,0 +1,72 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from sketchrun.core.matrix import Matrix
+from sketchrun.core.parts import Part, Registry
+from sketchrun.data.dataset import Dataset, Target
+
+TOLERANCE = 1e-8
+"""The relative gap up to which a solve counts as certified."""
+
+PROBLEMS: Registry[Problem] = Registry("problem")
+
+
+class Problem(Part):
+    """A kind of convex program with its parameters, still without data."""
+
+    registry: ClassVar = PROBLEMS
+    target: ClassVar[Target] = "number"
+
+    def program(self, data: Dataset) -> Program:
+        """Raises InputError if the data does not suit the problem."""
+        raise NotImplementedError
+
+    def program_shape(self, n: int, d: int) -> tuple[int, int]:
+        """The shape of the program's matrix, for data of n rows and d columns."""
+        return n, d
+
+    def coefficients(self, data: Dataset, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        """The linear model that a solution x stands for: its weights and its intercept."""
+        raise NotImplementedError
+
+    def predict(self, data: Dataset, x: np.ndarray, rows: Matrix) -> np.ndarray:
+        weights, intercept = self.coefficients(data, x)
+        return rows.dot(weights) + intercept
+
+
+class Program:
+    """A problem with its data."""
+
+    A: Matrix
+    tolerance: float
+
+    @property
+    def problem(self) -> Problem:
+        raise NotImplementedError
+
+    def objectives(self, points: Sequence[np.ndarray]) -> np.ndarray:
+        """The objective at each point, in one pass over the data."""
+        raise NotImplementedError
+
+    def objective(self, x: np.ndarray) -> float:
+        return float(self.objectives([x])[0])
+
+    def gap(self, x: np.ndarray, dual: np.ndarray | None = None) -> float:
+        """How far x is from optimal, relative to the objective; infinite if x is infeasible."""
+        raise NotImplementedError
+
+    def norm(self, x: np.ndarray) -> float:
+        """The norm in which recovery errors are measured."""
+        return float(np.linalg.norm(x))
+
+    def structure_size(self, x: np.ndarray) -> int:
+        """k: the non-zeros, active groups or rank of a solution."""
+        return int(np.count_nonzero(x))
+
+    def is_zero(self, objective: float) -> bool:
+        """Whether an objective value is zero, as far as a certificate can tell."""
+        return objective == 0

@@ -1,0 +1,1 @@
+"""Convex sets C, for min ‖Ax − y‖² over x in C."""

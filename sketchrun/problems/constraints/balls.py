@@ -1,0 +1,91 @@
+"""Norm balls: the base class, the ℓ1 ball and the ℓ2 ball."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from sketchrun.core.errors import InputError
+from sketchrun.core.parts import Positive, register
+from sketchrun.data.dataset import Dataset
+from sketchrun.problems.constraints.base import SLACK, Constraint, Polytope
+from sketchrun.problems.constraints.simplex import project_on_simplex, sparse_width_bound
+from sketchrun.problems.least_squares import LeastSquares
+
+
+class Ball(Constraint):
+    """norm(x) ≤ radius."""
+
+    radius: Positive | Literal["planted"]
+    """A number, or `planted` for the norm of the ensemble's x0."""
+
+    @property
+    def R(self) -> float:
+        return float(self.radius)
+
+    def norm(self, x: np.ndarray) -> float:
+        raise NotImplementedError
+
+    def contains(self, x: np.ndarray) -> bool:
+        return self.norm(x) <= self.R * (1 + SLACK)
+
+    def bind(self, data: Dataset) -> Constraint:
+        if self.radius != "planted":
+            return self
+        if data.planted is None:
+            raise InputError("radius: planted needs an ensemble with a planted x0; give a number")
+        return self.model_copy(update={"radius": self.norm(data.planted)})
+
+
+def shrink(sizes: np.ndarray, total: float) -> np.ndarray:
+    """The nearest non-negative vector whose sum is at most `total`."""
+    return sizes if sizes.sum() <= total else project_on_simplex(sizes, total)
+
+
+@register("lasso")
+class L1Ball(Ball, Polytope):
+    """The Lasso: least squares with ‖x‖₁ ≤ radius (Pilanci–Wainwright, equation 13)."""
+
+    def norm(self, x: np.ndarray) -> float:
+        return float(np.abs(x).sum())
+
+    def cvxpy(self, x: Any) -> list[Any]:
+        import cvxpy as cp
+
+        return [cp.norm1(x / self.R) <= 1]
+
+    def project(self, v: np.ndarray) -> np.ndarray:
+        return np.sign(v) * shrink(np.abs(v), self.R)
+
+    def support(self, direction: np.ndarray) -> float:
+        return self.R * float(np.abs(direction).max())
+
+    def prices(self, gradient: np.ndarray) -> np.ndarray:
+        """Vertex j is R e_j and vertex d + j is −R e_j. Number 2d is the origin, from which a
+        solution far inside the ball is reached without cancellation."""
+        return np.concatenate([self.R * gradient, -self.R * gradient, [0.0]])
+
+    def vertices(self, numbers: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray]:
+        half, index = np.divmod(numbers[:, None], d)
+        return index, np.array([self.R, -self.R, 0.0])[half]
+
+    def width_bound(self, program: LeastSquares, k: int) -> float:
+        return sparse_width_bound(program, k)
+
+
+@register("l2_ball")
+class L2Ball(Ball):
+    """Least squares with ‖x‖₂ ≤ radius."""
+
+    def norm(self, x: np.ndarray) -> float:
+        return float(np.linalg.norm(x))
+
+    def cvxpy(self, x: Any) -> list[Any]:
+        import cvxpy as cp
+
+        return [cp.norm2(x / self.R) <= 1]
+
+    def project(self, v: np.ndarray) -> np.ndarray:
+        return v * (self.R / max(self.norm(v), self.R))
+
+    def support(self, direction: np.ndarray) -> float:
+        return self.R * self.norm(direction)

@@ -1,0 +1,74 @@
+"""The group Lasso."""
+
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from sketchrun.core.errors import InputError
+from sketchrun.core.linalg import nonzero, spectral_norm
+from sketchrun.core.parts import Count, register
+from sketchrun.data.dataset import Dataset
+from sketchrun.problems.constraints.balls import Ball, shrink
+from sketchrun.problems.constraints.base import Constraint
+from sketchrun.problems.constraints.simplex import smallest_singular_value
+from sketchrun.problems.least_squares import LeastSquares
+
+
+@register("group_lasso")
+class GroupBall(Ball):
+    """Least squares with Σ ‖x_g‖₂ ≤ radius over groups g (Pilanci–Wainwright, equation 39)."""
+
+    group_size: Count | None = None
+    """Groups of this many neighbouring columns; the last may be smaller."""
+    groups: tuple[Count, ...] | None = None
+    """Or the size of each group, in the columns' order."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.group_size is None) == (self.groups is None):
+            raise ValueError("give either group_size or groups")
+        return self
+
+    def bind(self, data: Dataset) -> Constraint:
+        d = data.matrix.shape[1]
+        if self.groups is not None and sum(self.groups) != d:
+            raise InputError(f"groups add up to {sum(self.groups)} columns, and the data has {d}")
+        return super().bind(data)
+
+    def _edges(self, d: int) -> np.ndarray:
+        if self.groups:
+            return np.cumsum((0, *self.groups))
+        return np.append(np.arange(0, d, self.group_size), d)
+
+    def _members(self, d: int) -> list[np.ndarray]:
+        return np.split(np.arange(d), self._edges(d)[1:-1])
+
+    def _norms(self, x: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.add.reduceat(x * x, self._edges(len(x))[:-1]))
+
+    def norm(self, x: np.ndarray) -> float:
+        return float(self._norms(x).sum())
+
+    def cvxpy(self, x: Any) -> list[Any]:
+        import cvxpy as cp
+
+        norms = cp.hstack([cp.norm2(x[group] / self.R) for group in self._members(x.shape[0])])
+        return [norms.sum() <= 1]
+
+    def project(self, v: np.ndarray) -> np.ndarray:
+        norms = self._norms(v)
+        return v * np.repeat(shrink(norms, self.R) / nonzero(norms), np.diff(self._edges(len(v))))
+
+    def support(self, direction: np.ndarray) -> float:
+        return self.R * float(self._norms(direction).max())
+
+    def structure_size(self, x: np.ndarray) -> int:
+        return int(np.count_nonzero(self._norms(x)))
+
+    def width_bound(self, program: LeastSquares, k: int) -> float:
+        """Corollary 7 with its constant: 2√k E max‖A_gᵀ g‖ / √γ, as in equation (19)."""
+        groups, lowest = self._members(program.A.shape[1]), smallest_singular_value(program)
+        largest = max(spectral_norm(program.A.columns(group)) for group in groups)
+        spread = np.sqrt(max(map(len, groups))) + np.sqrt(2 * np.log(2 * len(groups)))
+        return 2 * np.sqrt(k) * largest * spread / lowest if lowest else np.inf

@@ -1,0 +1,53 @@
+"""The probability simplex, and the base class of its subsets."""
+
+from typing import Any
+
+import numpy as np
+
+from sketchrun.core.parts import register
+from sketchrun.problems.constraints.base import SLACK, Polytope
+from sketchrun.problems.least_squares import LeastSquares
+
+
+def project_on_simplex(v: np.ndarray, total: float = 1.0) -> np.ndarray:
+    v = v - v.max()
+    falling = np.sort(v)[::-1]
+    levels = (np.cumsum(falling) - total) / np.arange(1, len(v) + 1)
+    return np.maximum(v - levels.max(), 0)
+
+
+def smallest_singular_value(program: LeastSquares) -> float:
+    """The root of a lower bound on every restricted eigenvalue, which are hard to compute."""
+    return float(np.sqrt(max(np.linalg.eigvalsh(program.A.gram())[0], 0.0)))
+
+
+def sparse_width_bound(program: LeastSquares, k: int) -> float:
+    """Pilanci–Wainwright, equation (20)."""
+    lowest, d = smallest_singular_value(program), program.A.shape[1]
+    return 6 * np.sqrt(k * np.log(d)) * program.A.column_norms.max() / lowest if lowest else np.inf
+
+
+@register("simplex")
+class Simplex(Polytope):
+    """Least squares with x ≥ 0 and Σx = 1."""
+
+    def cvxpy(self, x: Any) -> list[Any]:
+        return [x >= 0, x.sum() == 1]
+
+    def project(self, v: np.ndarray) -> np.ndarray:
+        return project_on_simplex(v)
+
+    def contains(self, x: np.ndarray) -> bool:
+        return bool(x.min() >= -SLACK and abs(x.sum() - 1) <= SLACK)
+
+    def forgive(self, gradient: np.ndarray, rounding: np.ndarray) -> np.ndarray:
+        return gradient + rounding
+
+    def prices(self, gradient: np.ndarray) -> np.ndarray:
+        return gradient
+
+    def vertices(self, numbers: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray]:
+        return numbers[:, None], np.ones((len(numbers), 1))
+
+    def width_bound(self, program: LeastSquares, k: int) -> float:
+        return sparse_width_bound(program, k)

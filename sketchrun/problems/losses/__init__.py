@@ -1,0 +1,1 @@
+"""Losses f, for min f(Ax) + (λ/2)‖x‖²."""

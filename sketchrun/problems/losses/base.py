@@ -1,0 +1,64 @@
+"""What a loss is."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sketchrun.core.errors import InputError
+from sketchrun.core.matrix import Matrix
+from sketchrun.core.parts import Positive
+from sketchrun.data.dataset import Dataset
+from sketchrun.problems.base import Problem
+from sketchrun.problems.kernel import KernelProgram, kernel_matrix
+from sketchrun.problems.regularized import Regularized
+
+
+class Loss(Problem):
+    """A convex function f of the predictions w, given targets y. Both have a column per model."""
+
+    lambda_: Positive = Field(alias="lambda")
+    """λ in f(Ax) + (λ/2)‖x‖²."""
+    reduction: Literal["mean", "sum"] = "mean"
+    """Whether f is the mean or the sum over the samples."""
+    kernel: Literal["gaussian", "precomputed"] | None = None
+    """Solve the kernel form; `precomputed` takes the data as the kernel matrix."""
+    kernel_gamma: Positive = 1.0
+    """The Gaussian kernel is exp(−kernel_gamma ‖a − b‖²)."""
+
+    def total(self, w: np.ndarray, y: np.ndarray) -> float:
+        """The loss, summed over the samples."""
+        raise NotImplementedError
+
+    def cvxpy(self, w: Any, y: np.ndarray) -> Any:
+        """`total` as a CVXPY expression of one column w."""
+        raise NotImplementedError
+
+    def dual_excess(self, program: Regularized, w: np.ndarray, z: Any) -> tuple[np.ndarray, float]:
+        """A dual point, near z if one is given, and f(w) + f*(z) − ⟨w, z⟩ there."""
+        raise NotImplementedError
+
+    def program(self, data: Dataset) -> Regularized:
+        assert data.y is not None
+        y = data.signs() if self.target == "label" else data.y[:, None]
+        weight = 1 / len(y) if self.reduction == "mean" else 1.0
+        if self.kernel is None:
+            return Regularized(data.matrix, y, self, weight, data.intercept)
+        if self.kernel == "precomputed" and data.matrix.shape != (len(y), len(y)):
+            raise InputError(f"a precomputed kernel is square, and the data is {data.matrix.shape}")
+        return KernelProgram(self._kernel(data.matrix, data), y, self, weight, data.intercept)
+
+    def program_shape(self, n: int, d: int) -> tuple[int, int]:
+        return (n, n) if self.kernel else (n, d)
+
+    def coefficients(self, data: Dataset, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        x = x[:, 0] if x.shape[1] == 1 else x
+        return (x[:-1], x[-1]) if data.intercept else (x, 0.0)
+
+    def predict(self, data: Dataset, x: np.ndarray, rows: Matrix) -> np.ndarray:
+        return super().predict(data, x, self._kernel(rows, data))
+
+    def _kernel(self, rows: Matrix, data: Dataset) -> Matrix:
+        if self.kernel == "gaussian":
+            return kernel_matrix(rows, data.matrix, self.kernel_gamma)
+        return rows

@@ -1,0 +1,27 @@
+"""One class against all, for solvers that fit one model at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sketchrun.problems import Regularized
+from sketchrun.solvers.base import Candidate, Solution
+
+
+def starting_point(program: Regularized, start: Solution | None) -> np.ndarray:
+    return program.zeros() if start is None else start.x
+
+
+def column_by_column(
+    fit: Callable[[Regularized, np.ndarray], Candidate],
+    program: Regularized,
+    start: Solution | None,
+) -> Candidate:
+    x = starting_point(program, start)
+    models = [fit(program.column(j), x[:, [j]]) for j in range(x.shape[1])]
+    duals = [model.dual for model in models if model.dual is not None]
+    return Candidate(
+        np.hstack([model.x for model in models]),
+        sum(model.iterations for model in models),
+        np.hstack(duals) if duals else None,
+    )

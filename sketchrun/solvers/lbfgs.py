@@ -1,0 +1,36 @@
+"""SciPy's L-BFGS for smooth losses."""
+
+import numpy as np
+
+from sketchrun.core.parts import Count, register
+from sketchrun.problems import Problem, Regularized, SmoothLoss
+from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.columns import starting_point
+
+
+@register("lbfgs")
+class LBFGS(Solver):
+    """SciPy's L-BFGS-B, run until the objective stops falling."""
+
+    max_iterations: Count = 10_000
+
+    def takes(self, problem: Problem) -> bool:
+        return isinstance(problem, SmoothLoss)
+
+    def minimize(self, program: Regularized, start: Solution | None) -> Candidate:
+        from scipy.optimize import minimize
+
+        first = starting_point(program, start)
+
+        def value_and_gradient(flat: np.ndarray) -> tuple[float, np.ndarray]:
+            x = flat.reshape(first.shape)
+            w = program.predictions(x)
+            z, _ = program.loss.dual_excess(program, w, None)
+            return program.value(x, w), program.gradient(x, z).ravel()
+
+        limit = self.max_iterations
+        options = {"maxiter": limit, "maxfun": 2 * limit, "ftol": 0, "gtol": 0, "maxcor": 20}
+        found = minimize(
+            value_and_gradient, first.ravel(), jac=True, method="L-BFGS-B", options=options
+        )
+        return Candidate(found.x.reshape(first.shape), found.nit)

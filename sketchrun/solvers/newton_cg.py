@@ -1,0 +1,94 @@
+"""Newton's method with conjugate gradients: every class shares each pass over the data."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import ClassVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sketchrun.core.linalg import nonzero, orthonormal_basis
+from sketchrun.core.matrix import Matrix
+from sketchrun.core.parts import register
+from sketchrun.core.streams import stream
+from sketchrun.problems import Problem, Regularized, SmoothLoss
+from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.columns import starting_point
+from sketchrun.solvers.newton import descend
+
+Map = Callable[[np.ndarray], np.ndarray]
+_SPECTRA: WeakKeyDictionary[Matrix, tuple[np.ndarray, np.ndarray, float]] = WeakKeyDictionary()
+
+
+@register("newton_cg")
+class NewtonCG(Solver):
+    """Newton-CG, preconditioned by the leading eigenvectors of AᵀA: for large programs."""
+
+    priority: ClassVar[int] = 70
+
+    def takes(self, problem: Problem) -> bool:
+        return isinstance(problem, SmoothLoss)
+
+    def minimize(self, program: Regularized, start: Solution | None) -> Candidate:
+        rough, lam, d = replace(program, A=program.A.rough), program.loss.lambda_, program.d
+        if program.A not in _SPECTRA:
+            _SPECTRA[program.A] = _leading_spectrum(rough.A)
+        vectors, values, rest = _SPECTRA[program.A]
+        first_size: list[float] = []
+
+        def direction(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+            typical = curvature.mean(axis=0)
+            flat = 1 / (rest * typical + lam)
+            steep = 1 / (values[:, None] * typical + lam) - flat
+
+            def precondition(r: np.ndarray) -> np.ndarray:
+                z = flat * r[:d] + vectors @ (steep * (vectors.T @ r[:d]))
+                return np.vstack([z, r[d:] / nonzero(curvature.sum(axis=0))])
+
+            first_size.append(float(np.linalg.norm(gradient)))
+            forcing = float(np.clip(np.sqrt(first_size[-1] / first_size[0]), 1e-3, 0.3))
+            return _conjugate_gradients(
+                lambda v: rough.gradient(v, curvature * rough.image(v)),
+                precondition,
+                -gradient,
+                forcing,
+            )
+
+        single_precision = rough.A is not program.A
+        accuracy = 1e-7 if single_precision else 1e-13
+        return descend(program, starting_point(program, start), direction, accuracy)
+
+
+def _leading_spectrum(A: Matrix) -> tuple[np.ndarray, np.ndarray, float]:
+    """Approximate leading eigenvectors and eigenvalues of AᵀA, and a value for all the others."""
+    n, d = A.shape
+    if d <= 256 or (d <= 1024 and n >= 4 * d):
+        values, vectors = np.linalg.eigh(A.gram())
+        return vectors, np.maximum(values, 0), max(float(values[0]), 0.0)
+    # A Nyström approximation (Frangella, Tropp and Udell 2023). It steers, and decides nothing.
+    rank = int(np.clip(min(n, d) // 8, 1, min(512, max(2**24 // d, 1))))
+    Q = orthonormal_basis(A.tdot(stream("preconditioner").standard_normal((n, rank))))
+    Y = A.tdot(orthonormal_basis(A.dot(Q)))
+    values, turn = np.linalg.eigh(Y.T @ Y)
+    keep = values > 1e-12 * values[-1]
+    if not keep.any():
+        return Q[:, :0], values[:0], 0.0
+    return Y @ (turn[:, keep] / np.sqrt(values[keep])), values[keep], float(values[keep][0])
+
+
+def _conjugate_gradients(H: Map, precondition: Map, b: np.ndarray, forcing: float) -> np.ndarray:
+    """Solve for each column of b, until the residual is below `forcing` ‖b‖."""
+    x, r = np.zeros_like(b), b.copy()
+    p = z = precondition(r)
+    energy, goal = (r * z).sum(axis=0), forcing * np.linalg.norm(b)
+    for _ in range(2000):
+        Hp = H(p)
+        length = energy / nonzero((p * Hp).sum(axis=0))
+        x += length * p
+        r -= length * Hp
+        if np.linalg.norm(r) <= goal:
+            break
+        z, previous = precondition(r), energy
+        energy = (r * z).sum(axis=0)
+        p = z + energy / nonzero(previous) * p
+    return x

@@ -1,0 +1,62 @@
+"""Least squares in an ℓ2 ball, through its secular equation."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from sketchrun.core.linalg import compress, least_norm_solution
+from sketchrun.core.matrix import Dense
+from sketchrun.core.parts import register
+from sketchrun.problems import L2Ball, LeastSquares, Problem, Program
+from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.direct import Direct
+
+
+@register("secular")
+class Secular(Solver):
+    """The ℓ2 ball exactly: Newton's method on the multiplier (Moré and Sorensen 1983)."""
+
+    priority: ClassVar[int] = 80
+
+    def takes(self, problem: Problem) -> bool:
+        return isinstance(problem, L2Ball)
+
+    def suits(self, program: Program) -> bool:
+        return super().suits(program) and program.A.shape[1] <= 2000
+
+    def minimize(self, program: LeastSquares, start: Solution | None) -> Candidate:
+        from scipy.linalg import cho_factor, cho_solve
+
+        ball = program.constraint
+        assert isinstance(ball, L2Ball)
+        x = Direct().minimize(program, None)
+        if ball.contains(x):
+            return Candidate(x)
+        gram, pull = program.A.gram(), program.A.tdot(program.y)
+        low, high = 0.0, float(np.linalg.norm(pull)) / ball.R
+        multiplier, iterations = high, 0
+        for iterations in range(1, 200):  # noqa: B007
+            try:
+                factor = cho_factor(gram + multiplier * np.eye(len(x)), check_finite=False)
+            except np.linalg.LinAlgError:
+                x = _ridge(program, multiplier)
+                break
+            x = cho_solve(factor, pull, check_finite=False)
+            size = ball.norm(x)
+            if abs(size - ball.R) <= 1e-14 * ball.R or high - low <= 1e-15 * high:
+                break
+            low, high = (multiplier, high) if size > ball.R else (low, multiplier)
+            curvature = x @ cho_solve(factor, x, check_finite=False)
+            multiplier += (size / ball.R - 1) * size**2 / curvature
+            if not low < multiplier < high:
+                multiplier = max(np.sqrt(low * high), high / 1000)
+        return Candidate(ball.project(x), iterations)
+
+
+def _ridge(program: LeastSquares, multiplier: float) -> np.ndarray:
+    """For a multiplier that is lost in the rounding of the Gram matrix."""
+    R, z = compress(program.A, program.y)
+    d = R.shape[1]
+    return least_norm_solution(
+        Dense(np.vstack([R, np.sqrt(multiplier) * np.eye(d)])), np.r_[z, np.zeros(d)]
+    )

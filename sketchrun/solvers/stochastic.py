@@ -1,0 +1,99 @@
+"""Stochastic solvers with a fixed budget, for wall-clock comparisons (Lacotte–Pilanci, VII)."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sketchrun.core.parts import Count, Positive, register
+from sketchrun.core.streams import generator
+from sketchrun.problems import Problem, Regularized, SmoothLoss
+from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.columns import starting_point
+from sketchrun.solvers.newton import newton_step
+
+
+class _Stochastic(Solver):
+    budgeted: ClassVar[bool] = True
+    epochs: Positive = 10
+    """Passes over the samples."""
+    batch: Count = 128
+    _seed: int = 0
+
+    def takes(self, problem: Problem) -> bool:
+        return isinstance(problem, SmoothLoss)
+
+    def seeded(self, rng: np.random.Generator) -> Solver:
+        copy = self.model_copy()
+        copy._seed = int(rng.integers(2**63))
+        return copy
+
+    def minimize(self, program: Regularized, start: Solution | None) -> Candidate:
+        rough = replace(program, A=program.A.rough)
+        with np.errstate(over="ignore", invalid="ignore"):  # a step that is too long overflows
+            return self.run(rough, starting_point(program, start).copy(), generator(self._seed))
+
+    def run(self, program: Regularized, x: np.ndarray, rng: np.random.Generator) -> Candidate:
+        raise NotImplementedError
+
+    def _sample(self, program: Regularized, rng: np.random.Generator) -> Regularized:
+        """A program on a random batch, whose objective is an unbiased estimate of the whole."""
+        n = len(program.y)
+        rows = rng.choice(n, min(self.batch, n), replace=False)
+        offset = None if program.offset is None else program.offset[rows]
+        A, weight = program.A.rows(rows), program.weight * n / len(rows)
+        return replace(program, A=A, y=program.y[rows], weight=weight, offset=offset)
+
+    def _steps(self, program: Regularized) -> int:
+        return int(np.ceil(self.epochs * max(len(program.y) / self.batch, 1)))
+
+
+def _gradient(program: Regularized, x: np.ndarray) -> Any:
+    return program.gradient(x, program.loss.dual_excess(program, program.predictions(x), None)[0])
+
+
+@register("sgd")
+class SGD(_Stochastic):
+    """Mini-batch stochastic gradient descent with a fixed step."""
+
+    step: Positive = 10.0
+
+    def run(self, program: Regularized, x: np.ndarray, rng: np.random.Generator) -> Candidate:
+        for _ in range(self._steps(program)):
+            x -= self.step * _gradient(self._sample(program, rng), x)
+        return Candidate(x, self._steps(program))
+
+
+@register("svrg")
+class SVRG(SGD):
+    """Stochastic variance-reduced gradient with a fixed step (Johnson and Zhang 2013)."""
+
+    refresh: Count = 400
+    """Steps between full gradients, which `epochs` does not count."""
+
+    def run(self, program: Regularized, x: np.ndarray, rng: np.random.Generator) -> Candidate:
+        for step in range(self._steps(program)):
+            if step % self.refresh == 0:
+                anchor, full = x.copy(), _gradient(program, x)
+            batch = self._sample(program, rng)
+            x -= self.step * (_gradient(batch, x) - _gradient(batch, anchor) + full)
+        return Candidate(x, self._steps(program))
+
+
+@register("subsampled_newton")
+class SubsampledNewton(_Stochastic):
+    """Full gradients, and Hessians of a batch. An epoch is one step; the first five are damped."""
+
+    batch: Count = 1500
+
+    def run(self, program: Regularized, x: np.ndarray, rng: np.random.Generator) -> Candidate:
+        loss, steps = program.loss, int(np.ceil(self.epochs))
+        assert isinstance(loss, SmoothLoss)
+        for step in range(steps):
+            gradient, batch = _gradient(program, x), self._sample(program, rng)
+            A = batch.A.toarray()
+            roots = np.sqrt(batch.weight * loss.curvature(batch.predictions(x), batch.y))
+            for j in range(x.shape[1]):
+                move = newton_step(roots[:, [j]] * A, roots[:, [j]], loss.lambda_, gradient[:, [j]])
+                x[:, [j]] += (0.2 if step < 5 else 1.0) * move
+        return Candidate(x, steps)
