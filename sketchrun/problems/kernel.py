@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.linalg import EPS, orthonormal_basis
 from sketchrun.core.matrix import Dense, Matrix
 from sketchrun.core.memory import require_memory
+from sketchrun.core.structured import Diagonal
 from sketchrun.problems.regularized import Regularized
 
 
@@ -24,8 +27,9 @@ class KernelProgram(Regularized):
     That inner product is all that differs, so the adaptive methods run on it unchanged.
     """
 
-    def lift(self, z: np.ndarray) -> np.ndarray:
-        return z
+    @cached_property
+    def samples(self) -> Matrix:
+        return Diagonal(np.ones(self.d))
 
     def overlap(self, Q: np.ndarray, x: np.ndarray) -> np.ndarray:
         return Q.T @ self.A.dot(x[: self.d])

@@ -55,8 +55,8 @@ class LeastSquares(Program):
 
     def evaluate(self, x: np.ndarray) -> tuple[float, Any]:
         """The objective and its gradient."""
-        if self._last and np.array_equal(x, self._last[0]):
-            return self._last[1:]
+        if (last := self._last) and np.array_equal(x, last[0]):
+            return last[1:]
         value, gradient = 0.0, 0.0
         for A, y in self._row_blocks():
             r = _times(A, x) - y

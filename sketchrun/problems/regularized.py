@@ -41,6 +41,11 @@ class Regularized(Program):
     def d(self) -> int:
         return self.A.shape[1]
 
+    @property
+    def samples(self) -> Matrix:
+        """A row for each sample, in the coordinates of x."""
+        return self.A
+
     def zeros(self) -> np.ndarray:
         return np.zeros((self.d + self.intercept, self.y.shape[1]))
 
@@ -62,7 +67,7 @@ class Regularized(Program):
 
     def lift(self, z: np.ndarray) -> np.ndarray:
         """Aᵀz: the weights that a combination z of the samples stands for."""
-        return self.A.tdot(z)
+        return self.samples.tdot(z)
 
     def gradient(self, x: np.ndarray, z: np.ndarray) -> np.ndarray:
         """The objective's gradient at x, where the loss has the gradient z."""
