@@ -11,6 +11,7 @@ from scipy import sparse
 
 BLOCK_ENTRIES = 2**20
 """How much of a large matrix is copied at a time."""
+_ROWS_TRANSPOSED = 16
 
 
 def spans(total: int, size: int) -> Iterator[slice]:
@@ -111,6 +112,11 @@ class Dense(Matrix):
             return np.asarray(S.astype(self.precision, copy=False) @ self.array, float)
         return np.asarray(sum(S[..., span] @ block for span, block in self.blocks(256)))
 
+    def gram(self) -> np.ndarray:
+        if self.array.dtype == float and self.array.flags.forc:
+            return np.asarray(self.array.T @ self.array)
+        return super().gram()
+
     def rows(self, which: Any) -> Dense:
         return Dense(self.array[which], self.precision)
 
@@ -124,7 +130,8 @@ class Dense(Matrix):
 
 class Sparse(Matrix):
     def __init__(self, array: Any) -> None:
-        self.array = sparse.csr_array(array, dtype=float)
+        ready = isinstance(array, sparse.csr_array) and array.dtype == float
+        self.array = array if ready else sparse.csr_array(array, dtype=float)
         self.shape, self.stored = self.array.shape, self.array.nnz
 
     def dot(self, x: np.ndarray) -> np.ndarray:
@@ -134,7 +141,13 @@ class Sparse(Matrix):
         return self.array.T @ r
 
     def premultiply(self, S: Any) -> Any:
-        return (S.tocsr() if sparse.issparse(S) else S) @ self.array
+        if sparse.issparse(S):
+            return S.tocsr() @ self.array
+        # SciPy transposes a dense factor, which is quick only for a few rows at a time.
+        product, transposed = np.empty((len(S), self.shape[1])), self.array.T
+        for span in spans(len(S), _ROWS_TRANSPOSED):
+            product[span] = (transposed @ S[span].T).T
+        return product
 
     def rows(self, which: Any) -> Sparse:
         return Sparse(self.array[which])

@@ -67,7 +67,9 @@ class Stacked(Matrix):
         product += as_array(self.bottom.premultiply(S[:, self.split :]))
         return product
 
-    def rows(self, which: slice) -> Matrix:
+    def rows(self, which: Any) -> Matrix:
+        if not isinstance(which, slice):
+            return Sparse(self.explicit()[which])
         start, stop, _ = which.indices(self.shape[0])
         below = slice(max(start - self.split, 0), max(stop - self.split, 0))
         if start >= self.split:
@@ -93,9 +95,11 @@ class Shifted(Matrix):
     def __init__(self, inner: Matrix, mean: np.ndarray, scale: np.ndarray) -> None:
         self.inner, self.mean, self.scale = inner, mean, scale
         self.shape, self.stored = inner.shape, inner.stored
+        # What is left of a constant column is rounding, which a solver would try to fit.
+        self._gain = np.where(_equal_throughout(inner, mean), 0.0, 1 / scale)
 
     def dot(self, x: np.ndarray) -> np.ndarray:
-        scaled = (x.T / self.scale).T
+        scaled = (x.T * self._gain).T
         return self.inner.dot(scaled) - self.mean @ scaled
 
     def tdot(self, r: np.ndarray) -> np.ndarray:
@@ -103,27 +107,44 @@ class Shifted(Matrix):
 
     def premultiply(self, S: Any) -> np.ndarray:
         product = self.inner.tdot(S) if S.ndim == 1 else as_array(self.inner.premultiply(S))
-        return (product - np.multiply.outer(S.sum(axis=-1), self.mean)) / self.scale
+        return (product - np.multiply.outer(S.sum(axis=-1), self.mean)) * self._gain
 
     def rows(self, which: Any) -> Shifted:
-        return Shifted(self.inner.rows(which), self.mean, self.scale)
+        part = Shifted.__new__(Shifted)  # keeps the whole matrix's constant columns
+        part.inner, part.mean, part.scale = self.inner.rows(which), self.mean, self.scale
+        part.shape, part.stored, part._gain = part.inner.shape, part.inner.stored, self._gain
+        return part
 
     def columns(self, which: Any) -> np.ndarray:
-        return (self.inner.columns(which) - self.mean[which]) / self.scale[which]
+        return (self.inner.columns(which) - self.mean[which]) * self._gain[which]
 
     def gram(self) -> np.ndarray:
         if not isinstance(self.inner, Sparse):
             return super().gram()
-        cross = np.outer(self._sums - self.shape[0] * self.mean / 2, self.mean)
-        return (self.inner.gram() - cross - cross.T) / np.outer(self.scale, self.scale)
+        n = self.shape[0]
+        cross = np.outer(self.inner.tdot(np.ones(n)) - n * self.mean / 2, self.mean)
+        gram = (self.inner.gram() - cross - cross.T) * np.outer(self._gain, self._gain)
+        # That difference cancels where a mean dwarfs its column's spread; such a column is full.
+        (full,) = np.nonzero(np.sqrt(n) * np.abs(self.mean) * self._gain > 10 * self.column_norms)
+        gram[:, full] = self.tdot(self.columns(full))
+        gram[full] = gram[:, full].T
+        return gram
 
     @cached_property
     def column_norms(self) -> np.ndarray:
         if not isinstance(self.inner, Sparse):
             return super().column_norms
-        shift = self.mean * (2 * self._sums - self.shape[0] * self.mean)
-        return np.sqrt(np.maximum(self.inner.column_norms**2 - shift, 0)) / self.scale
+        (n, d), entries = self.shape, self.inner.array.copy()
+        entries.sum_duplicates()
+        stored = np.bincount(entries.indices, (entries.data - self.mean[entries.indices]) ** 2, d)
+        absent = n - np.bincount(entries.indices, minlength=d)
+        return np.sqrt(stored + absent * self.mean**2) * self._gain
 
-    @property
-    def _sums(self) -> np.ndarray:
-        return self.inner.tdot(np.ones(self.shape[0]))
+
+def _equal_throughout(A: Matrix, values: np.ndarray) -> np.ndarray:
+    """Which columns hold their non-zero value in every row. Most are ruled out by the first."""
+    slack = 1e-12 * np.abs(values)
+    equal = (np.abs(A.rows(slice(0, 1)).toarray() - values) < slack).all(axis=0)
+    for j in np.flatnonzero(equal):
+        equal[j] = (np.abs(A.columns(slice(j, j + 1)) - values[j]) < slack[j]).all()
+    return equal

@@ -16,7 +16,7 @@ from sketchrun.core.streams import random_signs, sample_rows
 from sketchrun.sketches.base import Sketch, Tile
 
 _BLOCK_ROWS = 8192
-_FACTOR = 16
+_BITS_A_PASS = 4
 
 
 def _padded(n: int) -> int:
@@ -35,9 +35,10 @@ def _small_hadamard(size: int) -> np.ndarray:
 
 def walsh_hadamard(X: np.ndarray) -> np.ndarray:
     """H X, with H of entries ±1. X has a power of two of rows, and is overwritten."""
-    spare, done = np.empty_like(X), 1
-    while done < len(X):
-        size = min(_FACTOR, len(X) // done)
+    spare, done, bits = np.empty_like(X), 1, len(X).bit_length() - 1
+    passes = -(-bits // _BITS_A_PASS)
+    for i in range(passes):
+        size = 1 << (bits + i) // passes  # factors as equal as they can be
         shape = (done, size, -1)
         np.matmul(_small_hadamard(size), X.reshape(shape), out=spare.reshape(shape))
         X, spare, done = spare, X, done * size

@@ -1,12 +1,12 @@
 """Sparse sketches, which cost one pass over the non-zeros of A."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
-from sketchrun.core.matrix import spans
+from sketchrun.core.matrix import Dense, Matrix, Sparse, spans
 from sketchrun.core.parts import Count, register
 from sketchrun.core.streams import sample_rows
 from sketchrun.sketches.base import Sketch, Tile
@@ -65,3 +65,13 @@ class Uniform(_SparseSketch):
             (rows,) = np.nonzero((columns.start <= chosen) & (chosen < columns.stop))
             entries = np.full(len(rows), np.sqrt(n / m)), (rows, chosen[rows] - columns.start)
             yield slice(0, m), columns, sparse.csr_array(entries, (m, columns.stop - columns.start))
+
+    def products(self, matrices: Sequence[Matrix], m: int, rng: np.random.Generator) -> list[Any]:
+        if not all(isinstance(A, Dense | Sparse) for A in matrices):
+            return super().products(matrices, m, rng)
+        n = matrices[0].shape[0]
+        chosen = sample_rows(rng, n, m, self.replace)
+        products = [A.rows(chosen).explicit() for A in matrices]
+        for product in products:
+            product *= np.sqrt(n / m)
+        return products
