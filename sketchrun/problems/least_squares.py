@@ -106,7 +106,10 @@ class LeastSquares(Program):
         return max(abs(value), _FLOOR * self._scale(x), 1e-300)
 
     def _scale(self, x: np.ndarray) -> float:
-        return float(self._y_norm or self.A.column_norms @ np.abs(x)) ** 2
+        size = self._y_norm
+        if self.tilt:  # a tilt c stands for a target with Aᵀy = −c/2, which is at least this long
+            size = max(size, np.max(np.abs(self.tilt[0]) / nonzero(self.A.column_norms)) / 2)
+        return float(size or self.A.column_norms @ np.abs(x)) ** 2
 
     @cached_property
     def _y_norm(self) -> float:

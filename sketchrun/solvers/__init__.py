@@ -4,6 +4,7 @@ from sketchrun.solvers import (  # noqa: F401
     accelerated,
     cvxpy_backend,
     direct,
+    interior,
     lbfgs,
     lsqr,
     newton,

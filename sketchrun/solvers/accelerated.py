@@ -7,7 +7,7 @@ import numpy as np
 
 from sketchrun.core.parts import Count, register
 from sketchrun.problems import Constraint, LeastSquares, Problem, Program
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Candidate, Solution, Solver, is_small
 
 _CHECK_EVERY = 8
 
@@ -23,7 +23,13 @@ class Accelerated(Solver):
         return isinstance(problem, Constraint) and problem.defines("project")
 
     def suits(self, program: Program) -> bool:
-        return self.takes(program.problem)
+        if not self.takes(problem := program.problem):
+            return False
+        if isinstance(problem, Constraint) and problem.defines("cvxpy") and is_small(program):
+            # One step length cannot serve columns of very different units; CVXPY rescales them.
+            norms = program.A.column_norms
+            return bool(norms.max() <= 1e3 * norms.min(initial=np.inf, where=norms > 0))
+        return True
 
     def minimize(self, program: LeastSquares, start: Solution | None) -> Candidate:
         # Sweeps start cold: where there are many solutions, the start would choose among them.
@@ -46,7 +52,7 @@ class Accelerated(Solver):
             new = project(ahead - slope_ahead / lipschitz)
             step = new - ahead
             bend = hessian_times(step)
-            if step @ bend > lipschitz * (step @ step):
+            if step @ bend > lipschitz * (step @ step) > 0:
                 lipschitz = max(1.5 * lipschitz, (step @ bend) / (step @ step))
                 continue
             lipschitz *= 0.97  # the curvature on the final face may be far below the largest

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from time import perf_counter
 from typing import Any, ClassVar
@@ -11,7 +12,7 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Part, Registry, register
-from sketchrun.problems import Problem, Program
+from sketchrun.problems import TOLERANCE, Problem, Program
 
 SOLVERS: Registry[Solver] = Registry("solver")
 
@@ -106,6 +107,26 @@ class Auto(Solver):
             if solver.suits(program):
                 return solver.minimize(program, start)
         raise InputError(f"no solver takes the problem {program.problem.name!r}")
+
+    def solve(self, program: Program, start: Solution | None = None) -> Solution:
+        """A small program that the tuned solver fails on goes to the next ones in turn."""
+        best = super().solve(program, start)
+        if best.gap <= max(program.tolerance, TOLERANCE) or not is_small(program):
+            return best
+        seconds = best.seconds
+        for solver in [solver for solver in _by_priority() if solver.suits(program)][1:]:
+            with suppress(ArithmeticError):
+                other = solver.solve(program, start)
+                seconds += other.seconds
+                best = min(best, other, key=lambda solution: solution.gap)
+            if best.status == Status.OPTIMAL:
+                break
+        return replace(best, seconds=seconds)
+
+
+def is_small(program: Program) -> bool:
+    """Whether even CVXPY solves it within seconds."""
+    return program.A.stored <= 2**18 and program.A.shape[1] <= 2000
 
 
 _RANKED: dict[tuple[type[Solver], ...], list[Solver]] = {}

@@ -6,11 +6,20 @@ import numpy as np
 
 from sketchrun.core.linalg import least_norm_solution, nonzero
 from sketchrun.core.parts import register
-from sketchrun.problems import Constraint, LeastSquares, Loss, Problem, Program, Regularized
+from sketchrun.problems import (
+    Constraint,
+    LeastSquares,
+    Loss,
+    Problem,
+    Program,
+    Regularized,
+    SmoothLoss,
+)
 from sketchrun.problems.constraints.base import solve_tightly
 from sketchrun.solvers.accelerated import Accelerated
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Candidate, Solution, Solver, Status
 from sketchrun.solvers.columns import column_by_column
+from sketchrun.solvers.newton import Newton
 
 
 @register("cvxpy")
@@ -69,7 +78,11 @@ def _regularized(program: Regularized, start: np.ndarray) -> Candidate:
     problem = cp.Problem(cp.Minimize(program.loss.cvxpy(w, program.y[:, 0]) + penalty), [link])
     _solve(problem)
     dual = program.weight * np.reshape(link.dual_value, (-1, 1))
-    return Candidate(np.asarray(x.value).reshape(-1, 1), problem.solver_stats.num_iters or 1, dual)
+    found = np.asarray(x.value).reshape(-1, 1)
+    if isinstance(program.loss, SmoothLoss) and (gap := program.gap(found)) > program.tolerance:
+        # Exponential cones leave a gradient of about 1e-7, which a Newton step or two removes.
+        found = Newton().minimize(program, Solution(found, Status.UNCERTIFIED, gap, 0)).x
+    return Candidate(found, problem.solver_stats.num_iters or 1, dual)
 
 
 def _solve(problem: Any) -> None:

@@ -1,11 +1,17 @@
 """Unconstrained least squares by Cholesky factors that nested sketches share."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
+from scipy.linalg import blas
 
 from sketchrun.core.linalg import cholesky_solve, leading_cholesky, least_norm_solution
-from sketchrun.core.matrix import Dense
+from sketchrun.core.matrix import Dense, Matrix
 from sketchrun.core.parts import register
 from sketchrun.problems import LeastSquares, Problem, Unconstrained
 from sketchrun.solvers.base import Solution, Solver
@@ -64,17 +70,56 @@ def _first_occurrences(A: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _normal_equations(program: LeastSquares) -> np.ndarray | None:
-    """The Gram matrix of a smaller head is brought up to date, and not formed again."""
-    A, y, (m, d) = program.A, program.y, program.A.shape
+    """A head a little longer than the last factored one reuses that factor."""
+    A, (m, d) = program.A, program.A.shape
+    base: _Factored | None = program.shared.get("factored")
+    if base and base.rows <= m <= base.rows + d // 2:
+        x = _refined(program, base, partial(base.solve_with_rows_up_to, m))
+        if x is not None:
+            return x
     done, gram = program.shared.get("gram", (0, None))
     gram = gram + A.rows(slice(done, m)).gram() if 0 < done <= m else A.gram()
+    factor, safe = leading_cholesky(gram)
     if program.whole:
         program.shared["gram"] = m, gram
-    factor, safe = leading_cholesky(gram)
     if safe < d:
         return None
-    x = cholesky_solve(factor, A.tdot(y))
-    step = cholesky_solve(factor, A.tdot(y - A.dot(x)))
-    units = np.sqrt(gram.diagonal())
-    settled = np.linalg.norm(units * step) <= _SETTLED * np.linalg.norm(units * x)
+    base = _Factored((program.whole or program).A, m, factor, np.sqrt(gram.diagonal()))
+    if program.whole:
+        program.shared["factored"] = base
+    return _refined(program, base, partial(cholesky_solve, factor))
+
+
+def _refined(
+    program: LeastSquares, base: _Factored, solve: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray | None:
+    A, y = program.A, program.y
+    x = solve(A.tdot(y))
+    step = solve(A.tdot(y - A.dot(x)))
+    settled = np.linalg.norm(base.units * step) <= _SETTLED * np.linalg.norm(base.units * x)
     return x + step if settled else None
+
+
+@dataclass
+class _Factored:
+    """The Cholesky factor L of the Gram matrix of the first rows of A, and their column norms."""
+
+    A: Matrix
+    rows: int
+    L: np.ndarray
+    units: np.ndarray
+
+    def solve_with_rows_up_to(self, m: int, b: np.ndarray) -> np.ndarray:
+        """Woodbury's identity: more rows B make the Gram matrix L(I + WWᵀ)Lᵀ, with W = L⁻¹Bᵀ."""
+        half, count = blas.dtrsv(self.L, b, lower=True), m - self.rows
+        if count:
+            W, factor = self._update
+            half -= W[:, :count] @ cholesky_solve(factor[:count, :count], half @ W[:, :count])
+        return blas.dtrsv(self.L, half, lower=True, trans=1)
+
+    @cached_property
+    def _update(self) -> tuple[np.ndarray, np.ndarray]:
+        """W for the next d/2 rows, and the factor of I + WᵀW: leading blocks serve fewer rows."""
+        B = self.A.rows(slice(self.rows, self.rows + len(self.L) // 2)).toarray()
+        W = blas.dtrsm(1.0, self.L, B.T, lower=True)
+        return W, leading_cholesky(np.eye(len(B)) + W.T @ W)[0]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sketchrun.core.linalg import nonzero
 from sketchrun.core.parts import Count, register
 from sketchrun.problems import Problem, Regularized, SmoothLoss
 from sketchrun.solvers.base import Candidate, Solution, Solver
@@ -33,4 +34,12 @@ class LBFGS(Solver):
         found = minimize(
             value_and_gradient, first.ravel(), jac=True, method="L-BFGS-B", options=options
         )
-        return Candidate(found.x.reshape(first.shape), found.nit)
+        x = found.x.reshape(first.shape)
+        if program.intercept:
+            # The certificate asks more of the intercept than the objective's rounding can show.
+            loss, w = program.loss, program.predictions(x)
+            assert isinstance(loss, SmoothLoss)
+            slope, bend = loss.slope(w, program.y), loss.curvature(w, program.y)
+            moved = np.vstack([x[:-1], x[-1] - slope.sum(axis=0) / nonzero(bend.sum(axis=0))])
+            x = min(x, moved, key=program.gap)
+        return Candidate(x, found.nit)

@@ -5,7 +5,9 @@ from typing import ClassVar
 import numpy as np
 
 from sketchrun.core.linalg import nonzero
+from sketchrun.core.matrix import Matrix
 from sketchrun.core.parts import register
+from sketchrun.core.streams import stream
 from sketchrun.problems import LeastSquares, Problem, Program, Unconstrained
 from sketchrun.solvers.base import Candidate, Solution, Solver
 
@@ -23,13 +25,35 @@ class LSQR(Solver):
         return super().suits(program) and program.A.is_sparse and program.A.shape[1] > 2000
 
     def minimize(self, program: LeastSquares, start: Solution | None) -> Candidate:
-        from scipy.sparse.linalg import LinearOperator, lsqr
-
         A, (n, d) = program.A, program.A.shape
-        # Unit columns converge faster, but would change which of many solutions is the least.
-        units = nonzero(A.column_norms) if n > d else np.ones(d)
-        scaled = LinearOperator(
-            A.shape, lambda v: A.dot(v / units), lambda r: A.tdot(r) / units, dtype=float
-        )
-        v, _, iterations, *_ = lsqr(scaled, program.y, atol=0, btol=0, iter_lim=20 * d + 100)
-        return Candidate(v / units, iterations)
+        if n <= d:
+            return _lsqr(A, program.y, np.ones(d))
+        # Unit columns converge faster, but change which of many solutions is the least.
+        units = nonzero(A.column_norms)
+        found = _lsqr(A, program.y, units)
+        if _has_independent_columns(A, units):
+            return found
+        least = _lsqr(A, program.y, np.ones(d))
+        gap = program.first_order_gap(least.x, *program.evaluate(least.x))
+        return least if gap <= program.tolerance else found
+
+
+def _has_independent_columns(A: Matrix, units: np.ndarray) -> bool:
+    """Whether a generic point can be recovered from its image. Zero columns do not count."""
+    point = stream("probe").standard_normal(len(units)) * (A.column_norms > 0)
+    recovered = _lsqr(A, A.dot(point / units), units, 1e-10).x * units
+    return bool(np.abs(recovered - point).max() < 1e-5)
+
+
+def _lsqr(A: Matrix, y: np.ndarray, units: np.ndarray, accuracy: float = 1e-15) -> Candidate:
+    from scipy.sparse.linalg import LinearOperator, lsqr
+
+    # SciPy's stopping rules are partly absolute, so the matrix and the target get unit size.
+    units = units * (np.max(A.column_norms / units) or 1.0)
+    size = np.linalg.norm(y) or 1.0
+    scaled = LinearOperator(
+        A.shape, lambda v: A.dot(v / units), lambda r: A.tdot(r) / units, dtype=float
+    )
+    limit = 20 * len(units) + 100
+    v, _, iterations, *_ = lsqr(scaled, y / size, atol=accuracy, btol=accuracy, iter_lim=limit)
+    return Candidate(size * v / units, iterations)

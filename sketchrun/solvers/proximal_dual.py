@@ -26,14 +26,21 @@ class ProximalDual(Solver):
         return isinstance(problem, NonSmoothLoss)
 
     def minimize(self, program: Regularized, start: Solution | None) -> Candidate:
-        return column_by_column(_fit, program, start)
+        return column_by_column(proximal_steps, program, start)
 
 
-def _fit(program: Regularized, x: np.ndarray) -> Candidate:
-    z, steps = np.zeros(len(program.y)), 0
-    sigma = 1 / (float(np.abs(program.y).mean()) or 1.0)
+def proximal_steps(
+    program: Regularized,
+    x: np.ndarray,
+    z: np.ndarray | None = None,
+    boldness: float = 1.0,
+    rounds: int = 40,
+) -> Candidate:
+    """Fit one model from x and the dual point z. A good z can bear a bolder first step."""
+    z, steps = np.zeros(len(program.y)) if z is None else z, 0
+    sigma = boldness / (float(np.abs(program.y).mean()) or 1.0)
     best, best_gap = Candidate(x), np.inf
-    for _ in range(40):
+    for _ in range(rounds):
         x, z, taken = _proximal_step(program, x, z, sigma)
         steps, dual = steps + taken, program.weight * z[:, None]
         gap = program.gap(x, dual)

@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit
 
+from sketchrun.core.errors import InputError
 from sketchrun.core.parts import register
-from sketchrun.data.dataset import Target
+from sketchrun.data.dataset import Dataset, Target
 from sketchrun.problems.losses.base import Loss
 from sketchrun.problems.regularized import Regularized
 
@@ -101,6 +102,14 @@ class ReLU(SmoothLoss):
     """The loss ½w₊² − yw, a convex relaxation of ½(w₊ − y)² (Lacotte–Pilanci, section IV-B)."""
 
     target: ClassVar[Target] = "label"
+
+    def program(self, data: Dataset) -> Regularized:
+        if data.intercept and data.signs().sum(axis=0).min() < 0:
+            raise InputError(
+                "relu with an intercept has no minimum when most labels are negative, since it "
+                "falls without end as the intercept does; drop the intercept or use another loss"
+            )
+        return super().program(data)
 
     def value(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.maximum(w, 0) ** 2 / 2 - y * w
