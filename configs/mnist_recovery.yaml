@@ -1,0 +1,15 @@
+# Lacotte and Pilanci 2020, Figure 2: even digits against odd ones.
+# Give your copy with --set data.path=mnist.npz; otherwise scikit-learn fetches it.
+title: MNIST, 50,000 × 10,000 random features, recovery error at λ = 1e-5
+claim: >-
+  Lacotte–Pilanci, Figure 2 (MNIST): iterations with one sketch, and power iterations, both shrink
+  the recovery error.
+data: {dataset: mnist, random_features: 10000, gamma: 0.02, classes: parity}
+problem: {kind: logistic, lambda: 1e-5}
+method: adaptive
+cases:
+  iterative method, q = 2: {power: 2, iterations: [1, 2, 3, 4]}
+  power method: {power: [0, 1, 2]}
+m: {start: 8, stop: 1024, factor: 2}
+trials: 3
+plot: {panels: case, color: iterations, band: quantiles}

@@ -1,0 +1,91 @@
+"""`sweep`: a config in, its trials out."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sketchrun.core.errors import InputError
+from sketchrun.data.files.memory import InMemory
+from sketchrun.experiment.config import Override, load_config
+from sketchrun.experiment.document import Node
+from sketchrun.experiment.plan import Plan, make_plan
+from sketchrun.experiment.plugins import load_plugins
+from sketchrun.experiment.runner import Execution
+from sketchrun.experiment.sweep import swept
+from sketchrun.experiment.values import build
+from sketchrun.results.folder import Results
+
+ConfigSource = str | Path | Mapping[str, Any]
+
+
+def sweep(
+    config: ConfigSource,
+    *,
+    A: Any = None,
+    y: Any = None,
+    trials: int | None = None,
+    rng: np.random.Generator | int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    plugins: Sequence[str | Path] = (),
+    fresh: bool = False,
+) -> pd.DataFrame:
+    """Run a sweep, and return a row for each trial and point: the columns of trials.csv.
+
+    `config` is a path, a bundled config's name or a dictionary. `A` and `y` replace its data.
+    `rng` replaces its seed, and `overrides` any key, as in `{"problem.radius": 5}`. Files are
+    written only with `out`. A failed trial is a row with its `status` and `reason`.
+    """
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}")
+    given = {"trials": trials, "seed": None if rng is None else seed_of(rng)}
+    given = {key: value for key, value in given.items() if value is not None} | dict(
+        overrides or {}
+    )
+    changes = [(key.split("."), Node.of(value, key)) for key, value in given.items()]
+    if A is not None:
+        data = load_config(config, changes).root.value.get("data")
+        changes.append((["data"], Node(_in_memory(A, y, data), "the data")))
+    elif y is not None:
+        raise InputError("y is given without A")
+    plan = plan_sweep(config, changes, plugins)
+    results, _ = run_sweep(plan, Path(out) if out else None, Execution(jobs, scheduler), fresh)
+    return results.trials
+
+
+def seed_of(rng: np.random.Generator | int | None) -> int:
+    if isinstance(rng, int | np.integer):
+        return int(rng)
+    return int(np.random.default_rng(rng).integers(2**63))
+
+
+def plan_sweep(
+    config: ConfigSource, changes: Sequence[Override], plugins: Sequence[str | Path]
+) -> Plan:
+    loaded = load_plugins(plugins)  # first, so that the config can name their parts
+    return make_plan(load_config(config, changes), loaded)
+
+
+def run_sweep(
+    plan: Plan, out: Path | None, how: Execution, fresh: bool, command: str = ""
+) -> tuple[Results, list[Path]]:
+    """The results, and the files that were written."""
+    with swept(plan, out, how, fresh) as results:
+        if out is None:
+            return results, []
+        from sketchrun.report.outputs import write_results
+
+        results.run["command"] = command
+        return results, write_results(results, out)
+
+
+def _in_memory(A: Any, y: Any, data: Node | None) -> InMemory:
+    """The arrays, prepared as the config's data would be."""
+    options = data.value if data and isinstance(data.value, dict) else {}
+    kept = {key: node for key, node in options.items() if key in InMemory.model_fields}
+    return build(InMemory, Node(kept | {"A": Node(A, "A"), "y": Node(y, "y")}, "data"), "data")

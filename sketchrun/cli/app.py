@@ -1,0 +1,192 @@
+"""The commands and their options. Each imports its work when it runs, so that --help is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from sketchrun import __version__
+from sketchrun.cli.options import Options
+
+app = typer.Typer(
+    help="Run experiments with randomized sketches of convex programs.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _bundled_names(incomplete: str) -> list[str]:
+    from sketchrun.experiment.bundled import bundled_configs
+
+    paths = [str(path) for path in Path().glob(f"{incomplete}*.y*ml") if incomplete[:1] != "/"]
+    return [name for name in bundled_configs() if name.startswith(incomplete)] + paths
+
+
+_CONFIG = "A YAML file, or the name of a bundled config."
+Config = Annotated[str, Argument(help=_CONFIG, autocompletion=_bundled_names)]
+Folders = Annotated[list[Path], Argument(help="Folders of results.", metavar="DIR...")]
+Trials = Annotated[int | None, Option(help="Trials at each point.", metavar="N")]
+Seed = Annotated[int | None, Option(help="The seed of every random stream.", metavar="S")]
+Jobs = Annotated[int | None, Option(min=1, help="Cores to use.  [default: all]", metavar="N")]
+Solver = Annotated[str | None, Option(help="A back end, such as cvxpy.", metavar="NAME")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", help="Change a key, as in problem.radius=5. Repeatable.", metavar="KEY=VALUE"),
+]
+DryRun = Annotated[bool, Option("--dry-run", help="Print the points and the memory; run nothing.")]
+Scheduler = Annotated[str | None, Option(help="A running Dask scheduler.", metavar="ADDRESS")]
+Plugin = Annotated[
+    list[Path] | None, Option(help="A Python file of your own parts. Repeatable.", metavar="FILE")
+]
+Fresh = Annotated[bool, Option("--fresh", help="Recompute the stored trials.")]
+FailFast = Annotated[bool, Option("--fail-fast", help="Stop at the first failed trial.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"sketchrun {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def sweep(
+    config: Config,
+    out: Annotated[
+        Path | None, Option(help="[default: results/<config name>]", metavar="DIR")
+    ] = None,
+    trials: Trials = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    solver: Solver = None,
+    set_: Set = None,
+    dry_run: DryRun = False,
+    scheduler: Scheduler = None,
+    plugin: Plugin = None,
+    fresh: Fresh = False,
+    fail_fast: FailFast = False,
+) -> None:
+    """Run a config's trials, and draw its figure."""
+    from sketchrun.cli import sweeps
+
+    options = Options(trials, seed, solver, set_ or [], plugin or [], jobs, scheduler, fail_fast)
+    raise typer.Exit(
+        sweeps.dry_run(config, options) if dry_run else sweeps.sweep(config, options, out, fresh)
+    )
+
+
+@app.command()
+def plot(folders: Folders) -> None:
+    """Draw figures again, from stored trials."""
+    from sketchrun.cli import pages
+
+    pages.plot(folders)
+
+
+@app.command()
+def check(
+    configs: Annotated[
+        list[str], Argument(help=_CONFIG, metavar="CONFIG...", autocompletion=_bundled_names)
+    ],
+    baseline: Annotated[
+        Path | None,
+        Option(
+            help="A file, or a folder of them.  [default: results/baselines/<config name>.csv]",
+            metavar="FILE",
+        ),
+    ] = None,
+    update: Annotated[bool, Option("--update", help="Rewrite the baseline.")] = False,
+    out: Annotated[
+        Path | None, Option(help="Also keep the run's results here.", metavar="DIR")
+    ] = None,
+    trials: Trials = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    solver: Solver = None,
+    set_: Set = None,
+    dry_run: DryRun = False,
+    scheduler: Scheduler = None,
+    plugin: Plugin = None,
+    fresh: Annotated[bool, Option("--fresh", help="No effect: a check always recomputes.")] = False,
+    fail_fast: FailFast = False,
+) -> None:
+    """Rerun configs, and compare their plotted numbers with baselines."""
+    from sketchrun.cli import checks, sweeps
+
+    options = Options(trials, seed, solver, set_ or [], plugin or [], jobs, scheduler, fail_fast)
+    if dry_run:
+        raise typer.Exit(max(sweeps.dry_run(config, options) for config in configs))
+    raise typer.Exit(checks.check(configs, options, baseline, update, out))
+
+
+@app.command()
+def report(
+    folders: Folders,
+    out: Annotated[Path, Option(help="The page to write.", metavar="FILE")] = Path(
+        "results/report.html"
+    ),
+) -> None:
+    """Write one self-contained HTML page of results."""
+    from sketchrun.cli import pages
+
+    pages.report(folders, out)
+
+
+@app.command()
+def solve(
+    config: Config,
+    m: Annotated[int | None, Option("--m", min=1, help="The sketch's size.", metavar="N")] = None,
+    delta: Annotated[
+        float | None, Option(help="Choose m for this accuracy.  [default: 0.05]", metavar="D")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(help="Write the coefficients to a .csv or .npy file.", metavar="FILE")
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+    seed: Seed = None,
+    solver: Solver = None,
+    set_: Set = None,
+    plugin: Plugin = None,
+) -> None:
+    """Solve one problem through a sketch, and give its coefficients."""
+    from sketchrun.cli import solves
+
+    options = Options(None, seed, solver, set_ or [], plugin or [])
+    raise typer.Exit(solves.solve(config, options, m, delta, out, json))
+
+
+@app.command("list")
+def list_parts(plugin: Plugin = None) -> None:
+    """List the bundled experiments, problems, sketches and solvers."""
+    from sketchrun.cli import catalog
+
+    catalog.list_parts(plugin or [])
+
+
+@app.command()
+def init(
+    name: Annotated[str, Argument(help="A new name, or a bundled config's to copy that.")],
+) -> None:
+    """Write NAME.yaml, a commented config to start from."""
+    from sketchrun.cli import catalog
+
+    catalog.init(name)
+
+
+@app.command()
+def schema(plugin: Plugin = None) -> None:
+    """Print the config's JSON Schema, for editors."""
+    from sketchrun.cli import catalog
+
+    catalog.schema(plugin or [])

@@ -1,0 +1,51 @@
+"""`sketchrun list`, `init` and `schema`: what there is to choose from."""
+
+import json
+from pathlib import Path
+
+from sketchrun.core.errors import InputError
+from sketchrun.experiment.bundled import bundled_configs
+
+_HEADINGS = {
+    "data": "Ensembles",
+    "problem": "Problems",
+    "sketch": "Sketches",
+    "method": "Methods",
+    "solver": "Solvers",
+    "metrics": "Metrics",
+}
+
+
+def list_parts(plugins: list[Path]) -> None:
+    from sketchrun.experiment.choices import SECTIONS
+    from sketchrun.experiment.config import load_config
+    from sketchrun.experiment.plugins import load_plugins
+
+    load_plugins(plugins)
+    lists = {"Experiments": {n: load_config(p).header.title for n, p in bundled_configs().items()}}
+    for section, (_, registry) in SECTIONS.items():
+        lists[_HEADINGS[section]] = {
+            n: cls.describe() for n, cls in sorted(registry.classes.items())
+        }
+    for heading, entries in lists.items():
+        print(heading, *(f"  {name:<24} {text}" for name, text in entries.items()), "", sep="\n")
+
+
+def init(name: str) -> None:
+    path = Path(name if name.endswith((".yaml", ".yml")) else f"{name}.yaml")
+    source = bundled_configs().get(path.stem, Path(__file__).with_name("starter.yaml"))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(source.read_bytes())
+    except FileExistsError:
+        raise InputError(f"{path} exists already, and was left as it is") from None
+    print(path)
+
+
+def schema(plugins: list[Path]) -> None:
+    from sketchrun.experiment.plugins import load_plugins
+    from sketchrun.experiment.schema import config_schema
+
+    load_plugins(plugins)
+    print(json.dumps(config_schema(), indent=2))

@@ -1,0 +1,77 @@
+"""Results go to stdout; progress and messages go to stderr."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from time import monotonic
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from sketchrun.cli.options import Options
+from sketchrun.experiment.runner import Execution, Progress
+from sketchrun.report.overview import Table
+
+_LOG_SECONDS = 30
+_MOST_ROWS = 40
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def show(table: Table, most_rows: int = _MOST_ROWS) -> None:
+    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for number, name in enumerate(table.header):
+        shown.add_column(Text(name), justify="right" if number else "left", overflow="fold")
+    for row in table.rows[:most_rows]:
+        shown.add_row(*map(Text, row))
+    print(table.caption)
+    Console(width=None if sys.stdout.isatty() else 200).print(shown)
+    print(f"… and {len(table.rows) - most_rows:,} more\n" if len(table.rows) > most_rows else "")
+
+
+class _Bar(Progress):
+    """A live bar in a terminal, and a line now and then in a log."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.logged, console = name, monotonic(), Console(stderr=True)
+        self.bar = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("remaining"),
+            console=console,
+            refresh_per_second=4,
+            speed_estimate_period=600,
+            redirect_stdout=False,
+        )
+
+    def say(self, message: str) -> None:
+        say(f"{self.name}: {message}")
+
+    def start(self, solves: int) -> None:
+        self.task = self.bar.add_task(self.name, total=solves)
+        self.bar.start()
+
+    def advance(self, solves: int) -> None:
+        self.bar.advance(self.task, solves)
+        if monotonic() - self.logged > _LOG_SECONDS and not self.bar.console.is_terminal:
+            (task,), self.logged = self.bar.tasks, monotonic()
+            left = timedelta(seconds=task.time_remaining or 0)
+            self.say(f"{task.completed:,.0f} of {task.total:,.0f} trials, {left} remaining")
+
+
+@contextmanager
+def execution(name: str, options: Options) -> Iterator[Execution]:
+    bar = _Bar(name)
+    try:
+        yield Execution(options.jobs, options.scheduler, options.fail_fast, bar)
+    finally:
+        if bar.bar.tasks:
+            bar.bar.stop()

@@ -1,0 +1,1 @@
+"""From a config to finished trials: document → config → plan → preflight → runner → trial."""

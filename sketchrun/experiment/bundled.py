@@ -1,0 +1,13 @@
+"""The configs that come with sketchrun."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def bundled_configs() -> dict[str, Path]:
+    """A wheel holds them inside the package, and a checkout beside it."""
+    folder = (
+        _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+    )
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}

@@ -1,0 +1,59 @@
+"""Users' own parts, from a Python file. A plug-in travels to workers as its text."""
+
+import hashlib
+import re
+import sys
+import traceback
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from sketchrun.core.errors import InputError
+
+_PREFIX = "sketchrun_plugin_"
+
+
+@dataclass(frozen=True)
+class Plugin:
+    path: str
+    source: bytes
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.source).hexdigest()
+
+    @property
+    def module(self) -> str:
+        return _PREFIX + re.sub(r"\W", "_", Path(self.path).stem)
+
+    def load(self) -> None:
+        """Run the file, so that its classes register themselves."""
+        module = sys.modules[self.module] = ModuleType(self.module)
+        module.__file__ = self.path
+        try:
+            exec(compile(self.source, self.path, "exec", dont_inherit=True), module.__dict__)
+        except SyntaxError as error:
+            raise InputError(f"{self.path}:{error.lineno}: {error.msg}") from None
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            line = next((f.lineno for f in reversed(frames) if f.filename == self.path), 1)
+            raise InputError(f"{self.path}:{line}: {type(error).__name__}: {error}") from None
+
+
+def load_plugins(paths: Iterable[str | Path]) -> list[Plugin]:
+    plugins: dict[str, Plugin] = {}
+    for path in paths:
+        try:
+            plugin = Plugin(str(path), Path(path).read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot read the plug-in {path}: {error.strerror}") from None
+        if plugin.module not in plugins:
+            plugin.load()
+        if (other := plugins.setdefault(plugin.module, plugin)).source != plugin.source:
+            raise InputError(f"the plug-ins {other.path} and {path} need different file names")
+    return list(plugins.values())
+
+
+def is_plugin_module(name: str) -> bool:
+    return name.startswith(_PREFIX)

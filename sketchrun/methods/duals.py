@@ -1,0 +1,43 @@
+"""Choosing a subgradient of a non-smooth loss (Lacotte–Pilanci, section VI-B)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sketchrun.problems import NonSmoothLoss, Regularized
+from sketchrun.solvers import Solution, Solver, Status
+
+_TIE = 1e-7
+"""A prediction this close to a kink, relative to the targets, is on it."""
+
+
+def easiest_subgradient(program: Regularized, x: np.ndarray) -> np.ndarray:
+    columns = (_subdifferential(program.column(j), x[:, [j]])[0] for j in range(x.shape[1]))
+    return np.hstack(list(columns))
+
+
+def restricted_dual(program: Regularized, primal: Solution, solver: Solver) -> Solution:
+    """Equation (55): the dual over the samples at a kink, certified on the whole program."""
+    columns = range(primal.x.shape[1])
+    dual = np.hstack([_on_kinks(program.column(j), primal.x[:, [j]], solver) for j in columns])
+    gap = program.gap(primal.x, dual)
+    status = Status.OPTIMAL if gap <= program.tolerance else Status.UNCERTIFIED
+    return replace(primal, dual=dual, gap=gap, status=status)
+
+
+def _on_kinks(program: Regularized, x: np.ndarray, solver: Solver) -> np.ndarray:
+    z, kinks = _subdifferential(program, x)
+    if len(kinks):
+        # The other samples add a linear term, which a shift of x turns into an offset.
+        z[kinks] = 0
+        A = program.A.rows(kinks)
+        offset = -A.dot(program.lift(z)) / program.loss.lambda_
+        z[kinks] = solver.solve(replace(program, A=A, y=program.y[kinks], offset=offset)).dual
+    return z
+
+
+def _subdifferential(program: Regularized, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    assert isinstance(program.loss, NonSmoothLoss)
+    w, y = program.predictions(x)[:, 0], program.y[:, 0]
+    z, on_kink = program.loss.subdifferential(w, y, _TIE * np.abs(y).max())
+    return program.weight * z[:, None], np.flatnonzero(on_kink)

@@ -1,0 +1,75 @@
+"""The subspaces that right sketches solve in (Lacotte–Pilanci, sections III to V)."""
+
+from time import perf_counter
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from sketchrun.core.linalg import orthonormal_basis
+from sketchrun.core.matrix import as_array
+from sketchrun.core.parts import register
+from sketchrun.methods.draw import Draw
+from sketchrun.methods.subspace import Embedding, Subspace
+from sketchrun.problems import Problem, Regularized
+from sketchrun.sketches import Uniform
+
+
+@register("oblivious")
+class Oblivious(Subspace):
+    """Q = Sᵀ as it is drawn: the dual random projection of Zhang et al."""
+
+    whitened: ClassVar[bool] = False
+
+    def refusal(self, problem: Problem, intercept: bool) -> str | None:
+        if getattr(problem, "kernel", None):
+            return "the kernel form has no coordinates to project; try adaptive or nystrom"
+        return super().refusal(problem, intercept)
+
+    def embed(self, program: Regularized, m: int, draw: Draw) -> Embedding:
+        def make() -> Embedding:
+            began = perf_counter()
+            Q = as_array(draw.sketch.matrix(m, program.d, draw.rng(m))).T
+            return Embedding.of(program, orthonormal_basis(Q) if self.whitened else Q, began)
+
+        return draw.keep(("embedding", id(program.A)), (self.name, m), make)
+
+
+@register("oblivious_whitened")
+class ObliviousWhitened(Oblivious):
+    """Q is an orthonormal basis of Sᵀ (Lacotte–Pilanci, section IV-A)."""
+
+    whitened: ClassVar[bool] = True
+
+
+@register("adaptive")
+class Adaptive(Subspace):
+    """Q is an orthonormal basis of (AᵀA)^q AᵀSᵀ (Lacotte–Pilanci, Algorithms 1 and 2)."""
+
+    power: Annotated[int, Field(ge=0, le=1000)] = 0
+    """q, the number of power iterations."""
+
+    def combinations(self, program: Regularized, m: int, draw: Draw) -> Any:
+        """m combinations of the samples, a row each."""
+        return draw.times([program.samples.rough], m)[0]
+
+    def embed(self, program: Regularized, m: int, draw: Draw) -> Embedding:
+        powers = draw.keep(("embedding", id(program.A)), (self.name, m), list[Embedding])
+        while len(powers) <= self.power:
+            began = perf_counter()
+            if powers:
+                began -= powers[-1].seconds
+                V = program.samples.rough.tdot(powers[-1].AQ.array)
+            else:
+                V = as_array(self.combinations(program, m, draw)).T
+            powers.append(Embedding.of(program, program.orthonormal(V), began))
+        return powers[self.power]
+
+
+@register("nystrom")
+class Nystrom(Adaptive):
+    """Q is an orthonormal basis of m rows of A, drawn without replacement, whatever the sketch."""
+
+    def combinations(self, program: Regularized, m: int, draw: Draw) -> np.ndarray:
+        rows = min(m, program.A.shape[0])
+        return Uniform(replace=False).apply(program.samples.rough, rows, draw.rng(m))

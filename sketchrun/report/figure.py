@@ -1,0 +1,151 @@
+"""A summary as a figure. Every drawn number is in the summary."""
+
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from math import ceil
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from sketchrun.report.axes import positions, scale_axes
+from sketchrun.report.style import GAP, NEUTRAL, OVERLAY_DASHES, RC, Styles, as_text
+from sketchrun.results.curves import in_order, split
+from sketchrun.results.layout import STATISTICS, Layout
+
+_MOST_PANELS = 24
+_MOST_ENTRIES = 24
+_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "failed": ("some trials failed", {"marker": "x", "markersize": 9, "markeredgewidth": 1.8}),
+    "diverged": ("some trials diverged", {"marker": "o", "markersize": 10}),
+}
+
+Legend = dict[str, Any]
+
+
+def render(summary: pd.DataFrame, layout: Layout, formats: list[str]) -> list[bytes]:
+    """The figure's file in each format. The same numbers give the same bytes."""
+    files = []
+    with _styled():
+        figure = draw(summary, layout)
+        for kind in formats:
+            buffer = BytesIO()
+            metadata = {"CreationDate": None} if kind == "pdf" else None
+            figure.savefig(buffer, format=kind, metadata=metadata)
+            files.append(buffer.getvalue())
+    return files
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.style.context(["default", RC]), warnings.catch_warnings(action="ignore"):
+        yield
+
+
+def draw(summary: pd.DataFrame, layout: Layout) -> Figure:
+    panels, shown = list(split(summary, layout.plot.panels)), [layout.y, *layout.plot.beside]
+    hidden, panels = len(panels) - _MOST_PANELS, panels[:_MOST_PANELS]
+    cells = [(name, title, rows) for name in shown for title, rows in panels]
+    across = len(panels) if len(panels) > 1 and len(shown) > 1 else min(len(cells), 3)
+    across = 2 if len(cells) == 4 else across
+    down = ceil(len(cells) / across)
+    styles, extras = Styles.of(summary, layout), Legend()
+    width = 2.5 + (5.4 if across == 1 else 3.5 * across)
+    figure = Figure((width, 1.2 + (3.3 if down == 1 else 2.7 * down)), layout="constrained")
+    for number, (name, title, rows) in enumerate(cells, 1):
+        axes = figure.add_subplot(down, across, number)
+        axes.set_title(_wrapped(title, 44))
+        _panel(axes, rows, name, layout, styles, extras)
+    title = layout.title + (f" ({hidden} more panels are not drawn)" if hidden > 0 else "")
+    figure.suptitle(_wrapped(title, int(10.5 * width)), x=0.01, horizontalalignment="left")
+    _legend(figure, styles, extras)
+    return figure
+
+
+def _panel(
+    axes: Axes, rows: pd.DataFrame, name: str, layout: Layout, styles: Styles, extras: Legend
+) -> None:
+    rows = rows.assign(_x=positions(axes, rows[layout.column(layout.x)]))
+    curves = [
+        (in_order(curve, layout), styles.colors[color], styles.markers[marker])
+        for color, colored in split(rows, styles.color_keys)
+        for marker, curve in split(colored, styles.marker_keys)
+    ]
+    is_main, column = name == layout.y, layout.column(name)
+    log_y = scale_axes(axes, rows, name, layout)
+    for curve, color, shape in curves:
+        axes.plot(curve["_x"], curve[column], color=color, **shape)
+        if is_main and layout.plot.band != "none" and rows["trials"].max() > 1:
+            _band(axes, curve, color, layout, log_y, extras)
+    if is_main or name in STATISTICS:
+        limits = axes.get_ylim()
+        for overlay, dashes in zip(layout.plot.overlay, OVERLAY_DASHES * 9, strict=False):
+            lines = [
+                (curve["_x"], curve[layout.column(overlay)], color) for curve, color, _ in curves
+            ]
+            _overlay(axes, lines, layout.label(overlay), dashes, extras)
+        if log_y:  # a bound that is far away must not flatten the measurements
+            low, high = axes.get_ylim()
+            axes.set_ylim(max(low, limits[0] / 100), min(high, limits[1] * 1000))
+    if layout.plot.mark and np.isfinite(at := rows[layout.column(layout.plot.mark)].mean()):
+        line = axes.axvline(at, color=NEUTRAL, linewidth=1, linestyle=(0, (2, 2)))
+        extras[layout.label(layout.plot.mark)] = line
+    for flag, (label, shape) in _FLAGS.items():
+        if not (flagged := rows[rows[flag] > 0]).empty:
+            style = {"color": "black", "linestyle": "none", "clip_on": False} | shape
+            (extras[label],) = axes.plot(flagged["_x"], flagged[column], **style)
+            blank = flagged.loc[flagged[column].isna(), "_x"]  # no value: marked on the axis
+            axes.plot(blank, np.zeros(len(blank)), transform=axes.get_xaxis_transform(), **style)
+
+
+def _band(
+    axes: Axes, curve: pd.DataFrame, color: Any, layout: Layout, log_y: bool, extras: Legend
+) -> None:
+    low, high, label = curve["q05"], curve["q95"], "5% to 95% of the trials"
+    if layout.plot.band == "interval":
+        low, high, label = curve["low"], curve["high"], "95% confidence interval"
+    if log_y:  # an interval that reaches zero must not stretch the axis
+        low = low.where(low > curve["q05"] / 3, curve["q05"] / 3)
+    axes.fill_between(curve["_x"], low, high, color=color, alpha=0.13, linewidth=0)
+    extras[label] = Patch(color=NEUTRAL, alpha=0.15, linewidth=0)
+
+
+def _overlay(axes: Axes, lines: list[Any], label: str, dashes: Any, extras: Legend) -> None:
+    """Once in black where it is the same for every curve, and otherwise in each curve's colour."""
+    lines = [(x.to_numpy(), y.to_numpy(float), color) for x, y, color in lines if y.notna().any()]
+    if not lines:
+        return
+    x, y, _ = lines[0]
+    if all(len(b) == len(y) and np.allclose([a, b], [x, y], 1e-9, 0, True) for a, b, _ in lines):
+        lines = [(x, y, "black")]
+    style = {"linestyle": dashes, "linewidth": 1.1, "marker": ".", "markersize": 2.5}
+    for x, y, color in lines:
+        axes.plot(x, y, color=color, zorder=3, **style)
+    extras[label] = Line2D([], [], color="black", **style)
+
+
+def _legend(figure: Figure, styles: Styles, extras: Legend) -> None:
+    entries = styles.legend()
+    if len(entries) > _MOST_ENTRIES:
+        more = len(entries) - _MOST_ENTRIES + 1
+        entries = [*entries[: _MOST_ENTRIES - 1], (f"and {more} more", GAP[1])]
+    entries += [GAP, *extras.items()] if extras else []
+    legend = figure.legend(
+        [handle for _, handle in entries], ["-"] * len(entries), loc="outside right center"
+    )
+    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(_wrapped(label, 26))  # given to legend(), a leading underscore would hide it
+    lines = sum(text.get_text().count("\n") + 1 for text in legend.get_texts())
+    figure.set_figheight(max(figure.get_figheight(), 1.2 + 0.2 * lines))
+
+
+def _wrapped(text: str, width: int) -> str:
+    return as_text(textwrap.fill(text, width, max_lines=3, placeholder=" …"))

@@ -1,0 +1,1 @@
+"""The trial store, the summaries, and the files of a results folder."""

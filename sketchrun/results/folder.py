@@ -1,0 +1,114 @@
+"""A results folder: its files are replaced whole or not at all, and nobody else's are touched."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import ValidationError
+
+from sketchrun.core.errors import InputError
+from sketchrun.results.layout import MEASURED, STATISTICS, Layout
+from sketchrun.results.summary import summarize
+from sketchrun.results.tables import read_table, require_numbers
+
+FORMAT = 1
+STORE = "trials.sqlite"
+OUTPUTS = ("trials.csv", "summary.csv", "figure.png", "figure.pdf", "run.json")
+
+
+@dataclass(frozen=True)
+class Results:
+    run: dict[str, Any]
+    """The content of run.json."""
+    layout: Layout
+    summary: pd.DataFrame
+    trials: pd.DataFrame | None
+
+
+def claim(folder: Path) -> None:
+    """Refuse a folder in which a run would overwrite what it did not write."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, and results need a folder")
+    if _is_ours(folder / "run.json"):
+        read_run(folder)
+    elif present := [name for name in OUTPUTS if (folder / name).exists()]:
+        raise InputError(
+            f"{folder / present[0]} would be overwritten, and no run.json shows that sketchrun "
+            "wrote it; move it away, or choose another --out"
+        )
+
+
+def replace_files(writers: Mapping[Path, Callable[[Path], object]]) -> None:
+    """Write every file beside its place, and only then move them all in, in the given order."""
+    drafts = {path: path.with_name(f".sketchrun-{os.getpid()}-{path.name}") for path in writers}
+    try:
+        for path, write in writers.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write(drafts[path])
+            with drafts[path].open("rb+") as file:
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        for draft in drafts.values():
+            if draft.exists():
+                draft.unlink()
+
+
+def remove_drafts(folder: Path) -> None:
+    """Remove what a killed run left half written. Only the holder of the store's lock may."""
+    for name in OUTPUTS:
+        for draft in folder.glob(f".sketchrun-*-{name}"):
+            draft.unlink()
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    path = folder / "run.json"
+    if not path.is_file():
+        raise InputError(f"{folder} holds no results (it has no run.json); run a sweep first")
+    if not _is_ours(path):
+        raise InputError(f"{path} is damaged, or sketchrun did not write it")
+    run = json.loads(path.read_bytes())
+    if run["format_version"] > FORMAT:
+        raise InputError(
+            f"{path} has format {run['format_version']}, from a newer sketchrun; this one reads "
+            f"format {FORMAT}. It was left untouched: upgrade, or choose another folder"
+        )
+    return run
+
+
+def read_results(folder: Path) -> Results:
+    """From the trials or, in a folder that holds only their summary, from that."""
+    run = read_run(folder)
+    try:
+        layout = Layout.model_validate(run.get("layout"))
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{folder / 'run.json'}: layout {first['loc']}: {first['msg']}") from None
+    numbers = [*MEASURED, *layout.metrics, *STATISTICS, "mean", "low", "high", "failed"]
+    if (path := folder / "trials.csv").is_file():
+        trials = read_table(path, [*layout.keys, "status", "trial"])
+        require_numbers(trials, numbers, path)
+        return Results(run, layout, summarize(trials, layout), trials)
+    if not (path := folder / "summary.csv").is_file():
+        raise InputError(f"{folder} has neither trials.csv nor summary.csv; run the sweep again")
+    drawn = [layout.x, *layout.plot.overlay, *layout.plot.beside, layout.plot.mark or layout.y]
+    needed = ["trials", "failed", "diverged", "mean", "low", "high", *STATISTICS]
+    summary = read_table(path, [*layout.keys, *needed, *map(layout.column, drawn)])
+    require_numbers(summary, numbers, path)
+    return Results(run, layout, summary, None)
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        run = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return False
+    marked = isinstance(run, dict) and run.get("program") == "sketchrun"
+    return marked and isinstance(run.get("format_version"), int)

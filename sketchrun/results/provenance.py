@@ -1,0 +1,81 @@
+"""What a run's numbers were computed with."""
+
+import hashlib
+import platform
+import subprocess
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_info
+
+import sketchrun
+from sketchrun.core.streams import digest
+
+_PACKAGE = Path(sketchrun.__file__).parent
+_NUMERICAL_LIBRARIES = ("numpy", "scipy", "cvxpy", "clarabel", "scikit-learn")
+_NUMERICAL_CODE = (
+    *(f"{layer}/**/*.py" for layer in ("core", "data", "problems", "sketches", "solvers")),
+    *("methods/*.py", "theory/*.py", "experiment/trial.py", "experiment/formula.py"),
+)
+
+
+@cache
+def numerics() -> dict[str, str]:
+    """The numerical libraries' versions, and a digest of our numerical code."""
+    paths = sorted(path for pattern in _NUMERICAL_CODE for path in _PACKAGE.glob(pattern))
+    code = digest([path.read_text("utf-8") for path in paths])
+    return {"sketchrun code": code} | {name: _version(name) for name in _NUMERICAL_LIBRARIES}
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def provenance() -> dict[str, Any]:
+    libraries = {name: _version(name) for name in (*_NUMERICAL_LIBRARIES, "pandas", "matplotlib")}
+    blas = {
+        f"{pool['internal_api']} {pool['version']}"
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+    return {
+        "versions": {"sketchrun": sketchrun.__version__, "python": platform.python_version()}
+        | libraries,
+        "git_commit": _git_commit(),
+        "blas": ", ".join(sorted(blas)) or "unknown",
+        "cpu": cpu(),
+        "system": f"{platform.system()} {platform.machine()}",
+    }
+
+
+def cpu() -> str:
+    info = Path("/proc/cpuinfo")
+    for line in info.read_text("utf-8", "replace").splitlines() if info.is_file() else []:
+        if line.startswith("model name"):
+            return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def _version(name: str) -> str:
+    try:
+        return version(name)
+    except PackageNotFoundError:
+        return "absent"
+
+
+def _git_commit() -> str | None:
+    """Of the checkout that sketchrun runs from, marked if its code has been edited."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", str(_PACKAGE), *arguments]
+        return subprocess.check_output(command, stderr=subprocess.DEVNULL).decode().strip()
+
+    if not (_PACKAGE.parent / ".git").exists():
+        return None
+    try:
+        return git("rev-parse", "HEAD") + ("-dirty" if git("status", "--porcelain", ".") else "")
+    except (OSError, subprocess.CalledProcessError):
+        return None

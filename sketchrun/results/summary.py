@@ -1,0 +1,70 @@
+"""From a row per trial to a row per plotted point."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv, stdtrit
+
+from sketchrun.results.layout import MEASURED, SHARES, Layout
+from sketchrun.results.store import FAILURES
+
+
+def summarize(trials: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """Statistics over every trial that has a value. In a share, a failed trial counts as a miss."""
+    plot, failed = layout.plot, trials["status"].isin(FAILURES)
+    shown = [layout.x, *plot.overlay, *plot.beside, plot.mark]
+    means = ["m", *(name for name in MEASURED if name in shown), *layout.metrics]
+    means += ["delta_optimal"] * bool(layout.delta)
+    means = [name for name in dict.fromkeys(means) if name not in layout.keys]
+
+    values = trials.reindex(columns=list(dict.fromkeys([layout.y, *means]))).astype(float)
+    values = values.where(np.isfinite(values))
+    for share in set(SHARES) & set(values):
+        values.loc[failed, share] = 0.0
+    point = point_numbers(trials, layout)
+    y = values[layout.y].groupby(point)
+    logs = np.log(values[layout.y].where(values[layout.y] > 0)).groupby(point)
+
+    summary = trials.loc[~point.duplicated(), list(layout.keys)].reset_index(drop=True)
+    summary["trials"], summary["failed"] = y.size(), failed.groupby(point).sum()
+    summary["mean"], summary["stderr"], summary["median"] = y.mean(), y.sem(), y.median()
+    summary["q05"], summary["q95"] = y.quantile(0.05), y.quantile(0.95)
+    if layout.y in SHARES:
+        summary["low"], summary["high"] = clopper_pearson(y.sum(), y.count())
+    else:
+        margin = stdtrit(y.count() - 1, 0.975) * y.sem()
+        summary["low"], summary["high"] = y.mean() - margin, y.mean() + margin
+        positive = logs.count() == y.count()
+        summary["mean_log"] = logs.mean().where(positive)
+        summary["stderr_log"] = logs.sem().where(positive)
+    summary["diverged"] = (trials["status"] == "diverged").groupby(point).sum()
+
+    for name in means:
+        column = values[name].groupby(point)
+        # A bound that holds in only some of the trials says nothing about their mean.
+        complete = column.count() >= (trials["status"] != "error").groupby(point).sum()
+        target = name if name in (*layout.metrics, *SHARES) else f"mean_{name}"
+        summary[target] = column.mean().where(complete)
+        if name.endswith("_stderr"):  # of the mean over trials, whose estimates are independent
+            summary[target] = np.sqrt((values[name] ** 2).groupby(point).mean() / column.count())
+    if "m" in layout.keys:
+        summary["mean_m"] = summary["m"]
+    if layout.delta:
+        hits = values["delta_optimal"].groupby(point)
+        low, high = clopper_pearson(hits.sum(), hits.count())
+        summary["delta_optimal_low"], summary["delta_optimal_high"] = low, high
+    return summary
+
+
+def point_numbers(trials: pd.DataFrame, layout: Layout) -> pd.Series:
+    """Each row's point, numbered in the order in which the points first appear."""
+    groups = trials.groupby(list(layout.keys), sort=False, dropna=False).ngroup()
+    return pd.Series(pd.factorize(groups)[0], index=trials.index)
+
+
+def clopper_pearson(hits: Any, count: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The exact 95% confidence interval of a share."""
+    low = np.where(hits > 0, betaincinv(hits, count - hits + 1, 0.025), 0.0)
+    high = np.where(hits < count, betaincinv(hits + 1, count - hits, 0.975), 1.0)
+    return np.where(count > 0, low, np.nan), np.where(count > 0, high, np.nan)
