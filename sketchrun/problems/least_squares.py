@@ -99,7 +99,7 @@ class LeastSquares(Program):
         return self.constraint.structure_size(np.where(effect > 1e-9 * effect.max(), x, 0.0))
 
     def is_zero(self, objective: float) -> bool:
-        scale = self._y_norm**2 or np.mean(self.A.rows(slice(0, 1)).toarray() ** 2)
+        scale = self._y_norm**2 or (self.whole or self)._entry_square
         return bool(objective <= TOLERANCE * _FLOOR * scale)
 
     def _yardstick(self, x: np.ndarray, value: float) -> float:
@@ -114,6 +114,10 @@ class LeastSquares(Program):
     @cached_property
     def _y_norm(self) -> float:
         return float(np.sqrt(np.einsum("i,i->", self.y, self.y)))
+
+    @cached_property
+    def _entry_square(self) -> float:
+        return float(np.mean(self.A.rows(slice(0, 1)).toarray() ** 2))
 
     def _row_blocks(self) -> Any:
         n = self.A.shape[0]

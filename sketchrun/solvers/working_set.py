@@ -9,6 +9,7 @@ from sketchrun.core.parts import register
 from sketchrun.problems import L1Ball, LeastSquares, Polytope, Problem
 from sketchrun.solvers import hull
 from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.svm_primal import through_primal
 
 _SPARE = 24
 """How many promising vertices are kept at hand beside the active ones."""
@@ -30,6 +31,10 @@ class WorkingSet(Solver):
         return isinstance(problem, Polytope)
 
     def minimize(self, program: LeastSquares, start: Solution | None) -> Candidate:
+        # Overlapping classes have too many support vectors to gather a few at a time.
+        found = through_primal(program)
+        if found and program.gap(found.x) <= program.tolerance:
+            return found
         hint = start.hint if start and isinstance(start.hint, _Vertices) else None
         found = _certified_descent(program, hint)
         if program.is_zero(program.evaluate(found.x)[0]):

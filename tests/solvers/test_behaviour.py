@@ -70,6 +70,15 @@ def test_of_many_exact_fits_the_lasso_takes_the_one_of_least_l1_norm():
     assert_allclose(x, pursuit[:40] - pursuit[40:], atol=1e-8)
 
 
+@pytest.mark.parametrize("intercept", [False, True])
+def test_an_svm_on_overlapping_classes_takes_few_rounds_by_either_route(intercept):
+    program = SVM().program(load("regression", n=150, d=5, noise_variance=9, intercept=intercept))
+    primal, dual = certified(program), certified(replace(program, A=Dense(program.A.toarray())))
+    assert_allclose(primal.x, dual.x, atol=1e-9)
+    assert program.structure_size(primal.x) == program.structure_size(dual.x) > 100
+    assert max(primal.iterations, dual.iterations) < 30
+
+
 def test_a_portfolio_meets_its_floor_even_at_the_largest_return():
     data = load("returns", n=60, d=12)
     free, floored, best = (

@@ -77,7 +77,10 @@ class BalancedSimplex(Simplex):
     def cheapest(self, gradient: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         sides = np.flatnonzero(self.positive), np.flatnonzero(~self.positive)
         i, j = (side[smallest(gradient[side], count // 2 + 1)] for side in sides)
-        i, j = np.r_[i, np.full(len(j) - 1, i[0])], np.r_[np.full(len(i), j[0]), j[1:]]
+        # A zigzag through both rankings: its pairs are independent, and no sample is in many.
+        steps = np.arange(len(i) + len(j) - 1)
+        up = steps * len(i) // len(steps)
+        i, j = i[up], j[steps - up]
         prices = (gradient[i] + gradient[j]) / 2
         order = prices.argsort()
         return (i * len(gradient) + j)[order], prices[order]
