@@ -81,9 +81,8 @@ def _write(table: pd.DataFrame, path: Path) -> None:
 
 def _as_json(result: Result) -> dict[str, Any]:
     fields = asdict(result) | {"exact": result.exact}
-    fields["coefficients"] = dict(
-        zip(fields.pop("names"), result.coefficients.tolist(), strict=True)
-    )
+    del fields["names"]
+    fields["coefficients"] = dict(zip(result.names, result.coefficients.tolist(), strict=True))
     fields["intercept"] = np.asarray(result.intercept).tolist()
     return json.loads(json.dumps(fields), parse_constant=lambda _: None)  # JSON has no infinity
 

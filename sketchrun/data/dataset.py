@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from tempfile import TemporaryFile
 from typing import Any, Literal
 
 import numpy as np
 
-from sketchrun.core.matrix import Dense, Matrix, as_matrix
+from sketchrun.core.matrix import BLOCK_ENTRIES, Dense, Matrix, as_matrix
 from sketchrun.core.structured import Shifted
 
 LARGE = 2**25
 """From this many entries on, a matrix is neither copied nor sent to local workers."""
+_LONG = 2**17
 
 Target = Literal["number", "label", "none"]
 """What a problem needs beside the matrix."""
@@ -57,12 +59,18 @@ class Dataset:
 
     @cached_property
     def centred_y(self) -> np.ndarray:
+        """On disk where it is long and the matrix is not copied either."""
         assert self.y is not None
-        return self.y - self.y.mean()
+        if isinstance(self.centred, Dense) or len(self.y) < _LONG:
+            return self.y - self.y.mean()
+        with TemporaryFile() as file:
+            centred = np.asarray(np.memmap(file, float, "w+", shape=self.y.shape))
+        return np.subtract(self.y, self.y.mean(), out=centred)
 
     def shifted(self, mean: np.ndarray, scale: np.ndarray) -> Matrix:
         """(A − mean) / scale, formed only if A is dense and small."""
-        if not isinstance(self.matrix, Dense) or self.matrix.stored >= LARGE:
+        limit = BLOCK_ENTRIES if isinstance(self.A, np.memmap) else LARGE
+        if not isinstance(self.matrix, Dense) or self.matrix.stored >= limit:
             return Shifted(self.matrix, mean, scale)
         centred = self.matrix.toarray() - mean
         # What is left of a constant column is rounding, which a solver would try to fit.

@@ -92,8 +92,8 @@ def _classes(section: str, node: Node, given: dict[str, Node]) -> tuple[list[Any
     present = [key for key in ways if key in given]
     if len(present) != 1:
         if not present:
-            classes = [*registry.classes.values(), *SOURCES.values()]
-            known_keys(given, {key for cls in classes for key in fields_of(cls)} | {*ways}, section)
+            every: list[Any] = [*registry.classes.values(), *SOURCES.values()]
+            known_keys(given, {key for cls in every for key in fields_of(cls)} | {*ways}, section)
         raise node.error(f"{section} needs exactly one {' or '.join(map(repr, ways))}")
     if present[0] in SOURCES:
         return [SOURCES[present[0]]], []

@@ -1,6 +1,7 @@
 """The columns that tell a sweep's points apart."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import Any
 
 from sketchrun.experiment.choices import SECTIONS
@@ -13,14 +14,21 @@ _TAKEN = {*MEASURED, *STATISTICS, "case", "alpha", "size", "trial", "trials", "s
 _TAKEN |= {"failed", "mean", "stderr", "low", "high", "unique", "diverged", *_SECTIONS}
 
 
-def label(found: list[Combination], reserved: set[str]) -> list[dict[str, Any]]:
-    """Each point's value in each column. A key goes under its last name unless that is taken."""
-    swept = frozenset().union(*(one.swept for one in found))
+def label(
+    found: list[Combination], reserved: Collection[str] = (), plotted: Collection[str] = ()
+) -> list[dict[str, Any]]:
+    """Each point's value in each column. A key goes under its last name unless that is taken.
+
+    A `plotted` key has a column even with one value, so that --set can narrow any sweep.
+    """
+    swept = frozenset(plotted).union(*(one.swept for one in found))
     options = [key for key in OPTIONS if key in swept]
     columns: dict[str, tuple[str, str]] = {}
-    for section, key in _varying(found):
+    for section, key in _varying(found, plotted):
         if key not in options or section != OPTIONS[key]:
-            taken = key in _TAKEN | reserved or key in columns or _is_reshaped(found, section, key)
+            taken = (
+                key in {*_TAKEN, *reserved} or key in columns or _is_reshaped(found, section, key)
+            )
             name = section if key == "name" else f"{section}_{key}" if taken else key
             columns[name] = section, key
     sketching = [one for one in found if one.method.part.sketches]
@@ -49,18 +57,18 @@ def label(found: list[Combination], reserved: set[str]) -> list[dict[str, Any]]:
     return list(rows.values())
 
 
-def _varying(found: list[Combination]) -> list[tuple[str, str]]:
+def _varying(found: list[Combination], plotted: Collection[str]) -> list[tuple[str, str]]:
     """The keys that are swept, or that differ between parts of one name within a case."""
     keys: list[tuple[str, str]] = []
     for section in _SECTIONS:
         naming_key, seen = SECTIONS[section][0], defaultdict(set)
         distinct = dict.fromkeys((one.case, getattr(one, section)) for one in found)
-        varying = {key for _, choice in distinct for key in choice.swept}
+        varying = {key for _, choice in distinct for key in choice.swept} | {*plotted}
         for case, choice in distinct:
             for key, value in choice.values.items():
                 seen[key, case, None if key == naming_key else choice.part.name].add(value)
         varying |= {key for (key, *_), values in seen.items() if len(values) > 1}
-        if section in ("sketch", "method"):
+        if section in ("sketch", "method", *plotted):
             varying.add(naming_key)
         keys += [(section, key) for key in dict.fromkeys(k for k, *_ in seen) if key in varying]
     return keys

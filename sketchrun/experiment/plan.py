@@ -50,13 +50,15 @@ def make_plan(config: Config, plugins: Sequence[Plugin] = ()) -> Plan:
         )
     metrics = _metrics(config, found)
     columns = {name: text for metric in metrics for name, text in metric.columns.items()}
-    labels = label(found, set(columns))
+    plot = config.plot
+    plotted = {plot.x, plot.along, plot.color, *plot.panels} - {None, *MEASURED, *columns}
+    labels = label(found, columns, set(map(str, plotted)))
     layout = Layout(
         title=header.title or config.name,
         keys=tuple(labels[0]),
         metrics=columns,
         delta=header.delta,
-        plot=config.plot,
+        plot=plot,
     )
     _check_plot(layout, config)
     namer = _Namer(digest(header.seed, numerics(), sorted(p.sha256 for p in plugins)))
@@ -165,8 +167,5 @@ def _check_plot(layout: Layout, config: Config) -> None:
                 what = "column" if "ratio" in known else "swept key"
                 hint = " Other columns need `metrics` or `delta`." if what == "column" else ""
                 cause = f"plot.{key}: {unknown(what, name, known)}"
-                raise (
-                    config.root.value["plot"]
-                    .value[key]
-                    .error(cause + "." * (cause[-1] != "?") + hint)
-                )
+                node = config.root.value["plot"].value[key]
+                raise node.error(cause + "." * (cause[-1] != "?") + hint)

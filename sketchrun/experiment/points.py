@@ -70,7 +70,8 @@ def _of_case(label: str | None, case: Node, sketch: str) -> Iterator[Combination
     axes = {key: sweep(top[key], key) for key in OPTIONS if key in top}
     swept = frozenset(key for key in (*OPTIONS, "alpha", "m") if key in top and is_sweep(top[key]))
     sizes = _sizes(top)
-    within_limit(prod(map(len, [sources, problems, sketches, sizes or [0], *axes.values()])), case)
+    count = len(sources) * len(problems) * len(sketches) * max(len(sizes), 1)
+    within_limit(count * prod(map(len, axes.values())), case)
     for source, problem, *values in product(sources, problems, *axes.values()):
         options = dict(zip(axes, values, strict=True))
         written = {

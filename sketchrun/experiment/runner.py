@@ -129,7 +129,7 @@ def _units(points: list[Point], missing: np.ndarray) -> Iterator[Iterator[Unit]]
             yield Unit(int(trial), tuple(numbers[missing[numbers, trial]].tolist()))
 
     by_data: dict[str, list[int]] = {}
-    for number in np.flatnonzero(missing.any(axis=1)):
+    for number in np.flatnonzero(missing.any(axis=1)).tolist():
         by_data.setdefault(points[number].data_key, []).append(number)
     return (of(np.array(numbers)) for numbers in by_data.values())
 

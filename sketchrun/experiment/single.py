@@ -25,7 +25,7 @@ def single(config: Config) -> Single:
     cases = {name: without_sizes(case) for name, case in config.cases.items()}
     found = combinations(replace(config, cases=cases), DEFAULT_SKETCH)
     if len(found) > 1:
-        rows = label(found, set())
+        rows = label(found)
         swept = [key for key in rows[0] if len({row[key] for row in rows}) > 1]
         sections = {key: s for s in ("data", "problem") for key in getattr(found[0], s).values}
         paths = {key: f"{sections[key]}.{key}" if key in sections else key for key in swept}

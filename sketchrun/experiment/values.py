@@ -57,7 +57,7 @@ def build(cls: type[S], node: Node, what: str) -> S:
         return cls.model_validate(values)
     except ValidationError as failure:
         errors = failure.errors()
-        key = str(errors[0]["loc"][0]) if errors[0]["loc"] else None
+        key = str(errors[0]["loc"][0]) if errors[0]["loc"] else ""
         if errors[0]["type"] == "missing":
             raise node.error(f"{what} needs the key {key!r}") from None
         causes = (

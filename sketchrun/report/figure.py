@@ -100,7 +100,7 @@ def _panel(
         extras[layout.label(layout.plot.mark)] = line
     for flag, (label, shape) in _FLAGS.items():
         if not (flagged := rows[rows[flag] > 0]).empty:
-            style = {"color": "black", "linestyle": "none", "clip_on": False} | shape
+            style: Any = shape | {"color": "black", "linestyle": "none", "clip_on": False}
             (extras[label],) = axes.plot(flagged["_x"], flagged[column], **style)
             blank = flagged.loc[flagged[column].isna(), "_x"]  # no value: marked on the axis
             axes.plot(blank, np.zeros(len(blank)), transform=axes.get_xaxis_transform(), **style)

@@ -88,7 +88,7 @@ class Layout(Settings):
     def x(self) -> str:
         if self.plot.x:
             return self.plot.x
-        return self.along if self.along not in (None, "size") else "m"  # type: ignore[return-value]
+        return self.along if self.along and self.along != "size" else "m"
 
     def column(self, name: str) -> str:
         """Where the summary holds a key, a statistic, or the mean of a column of the trials."""

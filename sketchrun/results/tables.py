@@ -25,7 +25,6 @@ def read_table(path: Path, needed: list[str]) -> pd.DataFrame:
             encoding="utf-8-sig",
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
             low_memory=False,
         )
     except ValueError as error:

@@ -16,7 +16,7 @@ from sketchrun.theory.base import Metric, Outcome
 class GaussianLaw(Metric):
     """The exact mean ratio of a Gaussian sketch of unconstrained least squares."""
 
-    columns: ClassVar = {"gaussian_law": "Gaussian law 1 + d/(m − d − 1)"}
+    columns: ClassVar = {"gaussian_law": "Gaussian law for the mean: 1 + d/(m − d − 1)"}
     problems: ClassVar = Unconstrained
     methods: ClassVar = OneShot
 
@@ -74,5 +74,5 @@ class MutualInformation(Metric):
         n, d = A.shape
         mean = outcome.instance.remember("mean", lambda: A.dot(np.ones(d)).sum() / (n * d))
         variance = A.column_norms @ A.column_norms / (n * d) - mean**2
-        entropy = np.log(2 * np.pi * np.e * variance) / 2
+        entropy = (1 + np.log(2 * np.pi * variance)) / 2
         return {"mutual_information": outcome.m / n * entropy} if entropy > 0 else {}

@@ -1,0 +1,36 @@
+"""Print the tables of docs/performance.md. Run it on an otherwise idle machine."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+
+from joblib import cpu_count
+from threadpoolctl import threadpool_limits
+
+from sketchrun.results.provenance import provenance
+
+ONE_CORE = ("trials", "solvers", "sketches", "delta")
+ALL_CORES = ("runner", "scale", "tall")
+
+
+def main() -> None:
+    known = [*ONE_CORE, *ALL_CORES]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(known)}; by default all")
+    parser.add_argument("--mnist", type=Path, metavar="PATH", help="time MNIST, from this file")
+    asked = parser.parse_args()
+    if unknown := set(asked.sections) - set(known):
+        parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(known)}")
+    sections = asked.sections or ([] if asked.mnist else known)
+    modules = {name: import_module(f"benchmarks.{name}") for name in sections}
+    machine = provenance()
+    print(f"{machine['cpu']}, {cpu_count()} cores; {machine['blas']}; {machine['versions']}")
+    for name, module in modules.items():
+        with threadpool_limits(1 if name in ONE_CORE else None):
+            print(f"\n## {name}\n\n{module.run()}", flush=True)
+    if asked.mnist:
+        print(f"\n## mnist\n\n{import_module('benchmarks.mnist').run(asked.mnist)}")
+
+
+if __name__ == "__main__":
+    main()

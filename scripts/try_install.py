@@ -1,0 +1,52 @@
+"""Install sketchrun into a clean environment outside the checkout, and use it there.
+
+`wheel`, `sdist` and `git` run a bundled sweep and its report. `oldest` installs the lowest
+version that pyproject.toml allows of each dependency, and runs the tests.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def lowest_versions() -> list[str]:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    needed = project["dependencies"] + project["optional-dependencies"]["dask"]
+    return [requirement.replace(">=", "==") for requirement in needed]
+
+
+def try_install(way: str, folder: Path) -> None:
+    def run(*words: object, cwd: Path = folder) -> None:
+        subprocess.run(list(map(str, words)), cwd=cwd, check=True)
+
+    def install(*what: object) -> None:
+        run(programs / "python", "-m", "pip", "install", "--quiet", *what)
+
+    run(sys.executable, "-m", "venv", "env")
+    programs = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+    if way == "oldest":
+        install("-e", f"{ROOT}[dev]", *lowest_versions())
+        return run(programs / "pytest", "-q", "-n", "auto", "--dist", "worksteal", cwd=ROOT)
+    if way == "git":
+        install(f"git+{ROOT.as_uri()}")
+    else:
+        run(sys.executable, "-m", "build", f"--{way}", "--outdir", "dist", ROOT)
+        install(*folder.glob("dist/sketchrun*"))
+    run(programs / "sketchrun", "sweep", "lasso", "--trials", 2)
+    run(programs / "sketchrun", "report", "results/lasso")
+    run(programs / "sketchrun", "init", "mine")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("ways", nargs="+", choices=["wheel", "sdist", "git", "oldest"])
+    for way in parser.parse_args().ways:
+        with TemporaryDirectory() as folder:
+            try_install(way, Path(folder))
+        print(f"{way}: ok")

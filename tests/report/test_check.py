@@ -1,0 +1,94 @@
+"""The regression check passes what is the same, and names what is not."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, write_config
+
+from sketchrun import Gaussian
+from sketchrun.report import check
+
+BASELINE = Path("results/baselines/small.csv")
+
+
+@pytest.fixture
+def config(cli):
+    data = {"ensemble": "regression", "n": 200, "d": 10}
+    name = write_config(data=data, problem={"kind": "least_squares"}, m=[40, 160], trials=40)
+    assert cli("check", name, "--update").code == 0
+    return name
+
+
+def test_the_same_seed_is_checked_tightly_and_the_baseline_is_not_rewritten(cli, config):
+    before = BASELINE.stat().st_mtime_ns
+    code, out, _ = cli("check", config)
+    assert code == 0
+    assert "4 points by the tight test" in out
+    assert BASELINE.stat().st_mtime_ns == before
+
+
+@pytest.mark.parametrize(("factor", "verb"), [(1 + 1e-5, "fell"), (1 - 1e-5, "rose")])
+def test_a_small_move_in_either_direction_is_named(cli, config, factor, verb):
+    table = pd.read_csv(BASELINE)
+    table.loc[1, "mean"] *= factor
+    table.to_csv(BASELINE, index=False)
+    code, out, _ = cli("check", config)
+    assert code == 1
+    assert "1 differ" in out
+    assert f"m = 160, one_shot, gaussian: the mean ratio {verb}" in out
+
+
+@pytest.mark.parametrize("flags", [("--seed", 1), ("--trials", 10)])
+def test_another_seed_or_trial_count_is_checked_statistically(cli, config, flags):
+    code, out, _ = cli("check", config, *flags)
+    assert code == 0
+    assert "statistical test, false-alarm rate 0.1%" in out
+
+
+def test_another_random_stream_is_checked_statistically(cli, config, monkeypatch):
+    monkeypatch.setattr(check, "generator", np.random.default_rng)
+    assert "statistical test" in cli("check", config).out
+
+
+@pytest.mark.parametrize("flags", [(), ("--seed", 1)])
+def test_a_biased_sketch_is_caught(cli, config, monkeypatch, flags):
+    def favours_some_rows(self, rng, rows, columns):
+        return rng.standard_normal((rows, columns)) * np.where(np.arange(columns) < 50, 2, 0.1)
+
+    monkeypatch.setattr(Gaussian, "entries", favours_some_rows)
+    code, out, _ = cli("check", config, *flags)
+    assert code == 1
+    assert "gaussian: the mean ratio rose" in out
+    assert "hadamard" not in out
+
+
+def test_a_solver_that_stops_early_is_caught_and_cannot_become_the_baseline(cli, config):
+    before = BASELINE.read_bytes()
+    hasty = "--solver", "hasty", "--plugin", ROOT / "tests/faults.py"
+    code, out, _ = cli("check", config, *hasty)
+    assert code == 1
+    assert "40 of 40 trials failed" in out
+    assert cli("check", config, "--update", *hasty).code == 1
+    assert BASELINE.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("sizes", "cause"), [("[40]", "was not run"), ("[40, 80, 160]", "missing from the baseline")]
+)
+def test_a_missing_point_fails(cli, config, sizes, cause):
+    code, out, _ = cli("check", config, "--set", f"m={sizes}")
+    assert code == 1
+    assert out.count(cause) == 2
+
+
+def test_a_check_recomputes_what_is_stored(cli, config):
+    cli("sweep", config, "--out", "kept")
+    assert "reused 0 of" in cli("check", config, "--out", "kept").err
+
+
+def test_a_missing_baseline_is_bad_input(cli):
+    code, _, err = cli("check", write_config())
+    assert code == 2
+    assert "--update" in err

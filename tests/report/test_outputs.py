@@ -1,0 +1,87 @@
+"""The summary, the figure and the page say what the trials say, and users' text stays text."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, trials_in, write_config
+from scipy import stats
+
+from sketchrun.report.figure import draw
+from sketchrun.results.folder import read_results
+
+FOLDER = Path("results/small")
+
+
+def test_the_summary_holds_the_statistics_of_the_trials_and_the_figure_draws_them(cli):
+    assert cli("sweep", write_config(trials=9, delta=0.2)).code == 0
+    summary, trials = pd.read_csv(FOLDER / "summary.csv"), trials_in(FOLDER)
+    points = trials.groupby(["radius", "sketch", "m"], sort=False)["ratio"]
+    for row, (_, ratios) in zip(summary.itertuples(), points, strict=True):
+        hits = stats.binomtest(int((ratios <= 1.2**2).sum()), 9)
+        expected = [np.mean(ratios), stats.sem(ratios), *np.quantile(ratios, [0.05, 0.5, 0.95])]
+        assert [row.mean, row.stderr, row.q05, row.median, row.q95] == pytest.approx(expected)
+        assert row.delta_optimal == pytest.approx(hits.statistic)
+        interval = row.delta_optimal_low, row.delta_optimal_high
+        assert interval == pytest.approx(tuple(hits.proportion_ci()))
+    results = read_results(FOLDER)
+    (axes,) = draw(results.summary, results.layout).axes
+    drawn = np.concatenate([line.get_xydata() for line in axes.lines])
+    np.testing.assert_allclose(drawn, summary[["m", "mean"]])
+
+
+def test_plot_draws_the_same_figure_again_even_from_the_summary_alone(cli):
+    cli("sweep", write_config())
+    figure = FOLDER / "figure.png"
+    before = figure.read_bytes()
+    for lost in ("trials.sqlite", "trials.csv"):
+        (FOLDER / lost).unlink()
+        figure.unlink()
+        assert cli("plot", FOLDER).code == 0
+        assert figure.read_bytes() == before
+
+
+def test_the_page_stands_alone_and_its_command_and_config_remake_the_run(cli):
+    cli("sweep", write_config(claim="It tends to one."), "--set", "m=[9, 50]", "--seed", 4)
+    assert cli("report", FOLDER, "--out", "page.html").code == 0
+    page = Path("page.html").read_text("utf-8")
+    assert all(
+        link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
+    )
+    assert "It tends to one." in page
+    assert "sketchrun sweep small.yaml --seed 4 --set &#39;m=[9, 50]&#39;" in page
+    config = json.loads((FOLDER / "run.json").read_bytes())["config"]
+    cli("sweep", write_config("again.yaml", **config))
+    assert trials_in("results/again").equals(trials_in(FOLDER))
+
+
+def test_users_text_stays_text(cli):
+    title, names = r"<script>alert(1)</script> $\nonsense{$", ["=1+1", "$5 or $6", "_a", "NA"]
+    assert cli("sweep", write_config(title=title, cases=dict.fromkeys(names))).code == 0
+    for name in ("trials.csv", "summary.csv"):
+        assert "'=1+1" in set(pd.read_csv(FOLDER / name)["case"])
+    results = read_results(FOLDER)
+    assert list(results.summary["case"].unique()) == names
+    legend = [text.get_text() for text in draw(results.summary, results.layout).legends[0].texts]
+    assert any(r"\$5 or \$6" in text for text in legend)
+    cli("report", FOLDER)
+    page = Path("results/report.html").read_text("utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;alert(1)" in page
+
+
+@pytest.mark.parametrize("command", ["plot", "report"])
+def test_a_folder_without_results_is_bad_input(cli, command):
+    code, _, err = cli(command, ".")
+    assert code == 2
+    assert "holds no results" in err
+
+
+def test_every_committed_folder_opens():
+    folders = [path.parent for path in (ROOT / "results").glob("*/run.json")]
+    assert folders
+    for folder in folders:
+        assert len(read_results(folder).summary)
