@@ -8,8 +8,8 @@ data: {dataset: digits, random_features: 1000, gamma: 0.02, classes: parity}
 problem: {kind: logistic, lambda: 1e-5}
 method: adaptive
 cases:
-  iterative method, q = 2: {power: 2, iterations: [1, 2, 3, 4]}
   power method: {power: [0, 1, 2]}
+  iterative method, q = 2: {power: 2, iterations: [1, 2, 3, 4]}
 m: {start: 8, stop: 256, factor: 2}
 trials: 3
 plot: {panels: case, color: iterations, band: quantiles}

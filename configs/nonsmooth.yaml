@@ -1,4 +1,4 @@
-# Lacotte and Pilanci 2020, Figure 3: σ_j = 0.98^j. Normal targets and uniform labels are our choice.
+# Lacotte and Pilanci 2020, Figure 3: σⱼ = 0.98^j. Normal targets and uniform labels are our choice.
 title: Non-smooth losses, n = 1000, d = 2000, λ = 0.01
 claim: >-
   Lacotte–Pilanci, Figure 3: the dual solution recovers x* ever better as m grows, and an arbitrary
@@ -6,7 +6,10 @@ claim: >-
 data: {ensemble: spectrum, n: 1000, d: 2000, decay: exponential, rate: 0.020202707317519466, scale: 1}
 problem: {kind: [l1, linf, hinge], lambda: 0.01}
 method: adaptive
-estimator: [restricted_dual, first_order, subgradient]   # first_order is the plain dual (57)
+cases:
+  restricted dual (55): {estimator: restricted_dual}
+  plain dual (57): {estimator: first_order}
+  arbitrary subgradient: {estimator: subgradient}
 m: {start: 32, stop: 1024, factor: 2}
 trials: 20
 metrics: [recovery_bound]

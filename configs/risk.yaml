@@ -1,5 +1,5 @@
 # Lacotte and Pilanci 2020, section VIII: noise of variance σ²/n with σ = 1, and ‖x0‖ ≤ 1.
-title: Risk of sketched ridge regression, n = 400, d = 800, σ_j = exp(−0.05 j)
+title: Risk of sketched ridge regression, n = 400, d = 800, σⱼ = exp(−0.05 j)
 claim: >-
   Lacotte–Pilanci, section VIII: once m is of the order of the statistical dimension dₛ, a right
   sketch attains the minimax risk, of the order of σ² dₛ / n.

@@ -7,9 +7,9 @@ problem: {kind: least_squares}
 cases:
   Gaussian rows:
   heavy-tailed rows: {data: {tail: 1}}
-  correlated columns: {data: {correlation: 0.95}}
-  rank 10: {data: {rank: 10}}
+  correlated columns, rank 10: {data: {correlation: 0.95, rank: 10}}
 sketch: [gaussian, sphere, srht, fourier, countsketch, sparse_sign, uniform]
-m: [60, 120, 240, 480, 960]
+m: [60, 120, 240, 480, 960, 1920]
 trials: 30
-plot: {panels: case, log_x: true, log_y: true, band: quantiles}
+delta: 0.05
+plot: {panels: case, beside: delta_optimal, log_x: true, log_y: true, band: none}

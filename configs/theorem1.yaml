@@ -28,4 +28,4 @@ m: alpha * width ** 2
 trials: 20
 delta: 0.1
 metrics: [{name: width, samples: 16}]
-plot: {x_label: m / W²(AK), log_x: true, log_y: true, beside: delta_optimal}
+plot: {x_label: m / W²(AK), log_x: true, log_y: true, beside: delta_optimal, band: none}

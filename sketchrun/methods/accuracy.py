@@ -134,7 +134,8 @@ def _grow_subspace(
     while m < min(program.A.shape) / 2:
         spent, previous = seconds, np.inf
         for step in iterate(program, method.embed(program, m, draw), solver, best):
-            x, solution, seconds = step.first_order, step.solution, spent.plus(*step.seconds)
+            x, solution = step.first_order, step.solution
+            seconds = spent.plus(*step.seconds).plus(recover=step.recovery_seconds)
             gap = program.duality_gap(x, solution.dual)[0]
             distance = sqrt(2 * gap / program.loss.lambda_)
             if distance * (1 + delta) <= delta * program.norm(x):

@@ -53,7 +53,7 @@ class Instance:
         A = self.program.A
         n, d = A.shape
         require_memory(40.0 * d * min(n, d), f"the rank of a {n} × {d} matrix")
-        if n >= d and leading_cholesky(A.gram())[1] == d:
+        if self.program.has_independent_columns or (n >= d and leading_cholesky(A.gram())[1] == d):
             return d
         return numerical_rank(A)
 

@@ -45,7 +45,9 @@ class Step:
     zero_order: np.ndarray
     first_order: np.ndarray
     seconds: Seconds
-    """Since the start, the embedding included."""
+    """From the start, the embedding included, to the zero-order estimate."""
+    recovery_seconds: float
+    """From there to the first-order one."""
 
 
 class Subspace(Method):
@@ -90,7 +92,7 @@ class Subspace(Method):
             del draw.held["steps"]  # a generator that has raised is spent
             raise
         taken = steps[: self.iterations]
-        began = perf_counter()
+        began = perf_counter() - taken[-1].recovery_seconds * (self.estimator != "zero_order")
         x, solution = self._recover(program, taken[-1], solver)
         seconds = taken[-1].seconds.plus(recover=perf_counter() - began)
         solutions = [step.solution for step in taken[:-1]] + [solution]
@@ -138,8 +140,9 @@ def iterate(
         dual, _ = program.loss.dual_excess(small, small.predictions(solution.x), solution.dual)
         zero_order = np.vstack([x[:d] + Q @ (b - inside), intercept])
         x = _through_dual(program, dual, intercept)
-        seconds = seconds.plus(solve=solved - began, recover=perf_counter() - solved)
-        yield Step(small, solution, zero_order, x, seconds)
+        seconds, recovery = seconds.plus(solve=solved - began), perf_counter() - solved
+        yield Step(small, solution, zero_order, x, seconds, recovery)
+        seconds = seconds.plus(recover=recovery)
 
 
 def _through_dual(program: Regularized, dual: np.ndarray, intercept: np.ndarray) -> np.ndarray:

@@ -43,6 +43,8 @@ class Program:
 
     A: Matrix
     tolerance: float
+    has_independent_columns = False
+    """Set by a solver that finds it out, which spares computing the rank."""
 
     @property
     def problem(self) -> Problem:

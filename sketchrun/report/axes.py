@@ -11,6 +11,9 @@ from sketchrun.report.style import as_text
 from sketchrun.results.curves import spelled
 from sketchrun.results.layout import SHARES, STATISTICS, Layout
 
+_WIDE = 25
+"""Positive values that span this factor get a log axis, unless the config says otherwise."""
+
 
 def positions(axes: Axes, values: pd.Series) -> Any:
     """Numbers stand for themselves; names are spaced evenly."""
@@ -21,45 +24,44 @@ def positions(axes: Axes, values: pd.Series) -> Any:
     return codes.astype(float)
 
 
-def scale_axes(axes: Axes, rows: pd.DataFrame, name: str, layout: Layout) -> bool:
-    """Returns whether the y axis is logarithmic."""
+def scale_axes(axes: Axes, rows: pd.DataFrame, name: str, layout: Layout) -> None:
     plot, x, y = layout.plot, rows["_x"], rows[layout.column(name)]
     own = name == layout.y or name in STATISTICS
-    log_x = _is_log(x, plot.log_x, 25)
-    log_y = name not in SHARES and _is_log(y, plot.log_y if own else None, 25)
-    if log_x:
-        powers_of_two = bool((np.log2(x.dropna()) % 1 == 0).all())
-        axes.set_xscale("log", base=2 if powers_of_two else 10)
-        _plain_ticks(axes.xaxis, x, powers_of_two)
+    if _is_log(x, plot.log_x):
+        axes.set_xscale("log", base=2 if _are_powers_of_two(x) else 10)
     elif pd.api.types.is_integer_dtype(rows[layout.column(layout.x)]) and x.max() - x.min() < 30:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if log_y:
-        axes.set_yscale("log")
-        _plain_ticks(axes.yaxis, y, False)
     if name in SHARES:
         axes.set_ylim(-0.04, 1.04)
+    elif _is_log(y, plot.log_y if own else None):
+        axes.set_yscale("log")
     y_label = (plot.y_label if own else None) or layout.label(layout.y if own else name)
     if own and set(plot.beside) & set(STATISTICS):
         y_label = f"{layout.column(name)} of {y_label}"
     axes.set_xlabel(as_text(plot.x_label or layout.label(layout.x)))
     axes.set_ylabel(as_text(y_label))
-    return log_y
 
 
-def _is_log(values: pd.Series, asked: bool | None, span: float) -> bool:
+def plain_ticks(axes: Axes, x: pd.Series) -> None:
+    """2, 5, 10 in place of 2×10⁰ on log axes, once all is drawn and where the numbers are short."""
+    for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+        if axis.get_scale() != "log" or low < 1e-3 or high > 3e4:
+            continue
+        if axis is axes.yaxis or not _are_powers_of_two(x):
+            if high < 5 * low:
+                axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            elif high < 300 * low:
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
+
+
+def _is_log(values: pd.Series, asked: bool | None) -> bool:
     positive = values[values > 0]
     if positive.empty or asked is not None:
         return bool(asked) and not positive.empty
-    return len(positive) == values.count() and positive.max() > span * positive.min()
+    return len(positive) == values.count() and positive.max() > _WIDE * positive.min()
 
 
-def _plain_ticks(axis: Any, values: pd.Series, powers_of_two: bool) -> None:
-    """2, 5, 10 in place of 2×10⁰, where the numbers are short."""
-    low, high = values[values > 0].min(), values.max()
-    if low < 1e-3 or high > 2e4:
-        return
-    if not powers_of_two and high < 200 * low:
-        steps = (1, 2, 5) if high > 5 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 7)
-        axis.set_major_locator(LogLocator(subs=steps))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+def _are_powers_of_two(values: pd.Series) -> bool:
+    return bool((np.log2(values[values > 0]) % 1 == 0).all())

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from sketchrun.report.axes import positions, scale_axes
+from sketchrun.report.axes import plain_ticks, positions, scale_axes
 from sketchrun.report.style import GAP, NEUTRAL, OVERLAY_DASHES, RC, Styles, as_text
 from sketchrun.results.curves import in_order, split
 from sketchrun.results.layout import STATISTICS, Layout
@@ -60,6 +60,7 @@ def draw(summary: pd.DataFrame, layout: Layout) -> Figure:
     styles, extras = Styles.of(summary, layout), Legend()
     width = 2.5 + (5.4 if across == 1 else 3.5 * across)
     figure = Figure((width, 1.2 + (3.3 if down == 1 else 2.7 * down)), layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.08, h_pad=0.07)  # type: ignore[union-attr, call-arg]
     for number, (name, title, rows) in enumerate(cells, 1):
         axes = figure.add_subplot(down, across, number)
         axes.set_title(_wrapped(title, 44))
@@ -80,11 +81,11 @@ def _panel(
         for marker, curve in split(colored, styles.marker_keys)
     ]
     is_main, column = name == layout.y, layout.column(name)
-    log_y = scale_axes(axes, rows, name, layout)
+    scale_axes(axes, rows, name, layout)
     for curve, color, shape in curves:
         axes.plot(curve["_x"], curve[column], color=color, **shape)
-        if is_main and layout.plot.band != "none" and rows["trials"].max() > 1:
-            _band(axes, curve, color, layout, log_y, extras)
+        if layout.plot.band != "none" and rows["trials"].max() > 1:
+            _band(axes, curve, name, color, layout, extras)
     if is_main or name in STATISTICS:
         limits = axes.get_ylim()
         for overlay, dashes in zip(layout.plot.overlay, OVERLAY_DASHES * 9, strict=False):
@@ -92,7 +93,7 @@ def _panel(
                 (curve["_x"], curve[layout.column(overlay)], color) for curve, color, _ in curves
             ]
             _overlay(axes, lines, layout.label(overlay), dashes, extras)
-        if log_y:  # a bound that is far away must not flatten the measurements
+        if axes.get_yscale() == "log":  # a bound that is far away must not flatten the measurements
             low, high = axes.get_ylim()
             axes.set_ylim(max(low, limits[0] / 100), min(high, limits[1] * 1000))
     if layout.plot.mark and np.isfinite(at := rows[layout.column(layout.plot.mark)].mean()):
@@ -101,18 +102,24 @@ def _panel(
     for flag, (label, shape) in _FLAGS.items():
         if not (flagged := rows[rows[flag] > 0]).empty:
             style: Any = shape | {"color": "black", "linestyle": "none", "clip_on": False}
+            style["in_layout"] = False
             (extras[label],) = axes.plot(flagged["_x"], flagged[column], **style)
             blank = flagged.loc[flagged[column].isna(), "_x"]  # no value: marked on the axis
             axes.plot(blank, np.zeros(len(blank)), transform=axes.get_xaxis_transform(), **style)
+    plain_ticks(axes, rows["_x"])
 
 
 def _band(
-    axes: Axes, curve: pd.DataFrame, color: Any, layout: Layout, log_y: bool, extras: Legend
+    axes: Axes, curve: pd.DataFrame, name: str, color: Any, layout: Layout, extras: Legend
 ) -> None:
-    low, high, label = curve["q05"], curve["q95"], "5% to 95% of the trials"
-    if layout.plot.band == "interval":
-        low, high, label = curve["low"], curve["high"], "95% confidence interval"
-    if log_y:  # an interval that reaches zero must not stretch the axis
+    low, high, label = curve["low"], curve["high"], "95% confidence interval"
+    if f"{name}_low" in curve:
+        low, high = curve[f"{name}_low"], curve[f"{name}_high"]
+    elif name != layout.y:
+        return
+    elif layout.plot.band == "quantiles":
+        low, high, label = curve["q05"], curve["q95"], "5% to 95% of the trials"
+    if axes.get_yscale() == "log":  # an interval that reaches zero must not stretch the axis
         low = low.where(low > curve["q05"] / 3, curve["q05"] / 3)
     axes.fill_between(curve["_x"], low, high, color=color, alpha=0.13, linewidth=0)
     extras[label] = Patch(color=NEUTRAL, alpha=0.15, linewidth=0)
@@ -120,12 +127,14 @@ def _band(
 
 def _overlay(axes: Axes, lines: list[Any], label: str, dashes: Any, extras: Legend) -> None:
     """Once in black where it is the same for every curve, and otherwise in each curve's colour."""
-    lines = [(x.to_numpy(), y.to_numpy(float), color) for x, y, color in lines if y.notna().any()]
+    curves, lines = len(lines), [line for line in lines if line[1].notna().any()]
     if not lines:
         return
-    x, y, _ = lines[0]
-    if all(len(b) == len(y) and np.allclose([a, b], [x, y], 1e-9, 0, True) for a, b, _ in lines):
-        lines = [(x, y, "black")]
+    points = pd.concat([pd.Series(y.to_numpy(float), x) for x, y, _ in lines]).groupby(level=0)
+    agree = np.allclose(points.min(), points.max(), 1e-9, 0, equal_nan=True)
+    shared = points.size().max() > 1 or points.first().nunique() == 1
+    if curves == 1 or (agree and shared and len(lines) > 1):
+        lines = [(points.first().index, points.first(), "black")]
     style = {"linestyle": dashes, "linewidth": 1.1, "marker": ".", "markersize": 2.5}
     for x, y, color in lines:
         axes.plot(x, y, color=color, zorder=3, **style)
@@ -142,10 +151,13 @@ def _legend(figure: Figure, styles: Styles, extras: Legend) -> None:
         [handle for _, handle in entries], ["-"] * len(entries), loc="outside right center"
     )
     for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(_wrapped(label, 26))  # given to legend(), a leading underscore would hide it
+        text.set_text(_wrapped(label, 27))  # given to legend(), a leading underscore would hide it
     lines = sum(text.get_text().count("\n") + 1 for text in legend.get_texts())
     figure.set_figheight(max(figure.get_figheight(), 1.2 + 0.2 * lines))
 
 
 def _wrapped(text: str, width: int) -> str:
-    return as_text(textwrap.fill(text, width, max_lines=3, placeholder=" …"))
+    """A long text breaks after its first colon, which keeps a formula in one piece."""
+    parts = text.replace(": ", ":\n", len(text) > width).split("\n", 1)
+    lines = (textwrap.fill(part, width, max_lines=3, placeholder=" …") for part in parts)
+    return as_text("\n".join(lines))

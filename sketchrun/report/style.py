@@ -31,8 +31,17 @@ RC: Any = {
     "savefig.dpi": 150,
 }
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart. Black is kept for theory.
-_COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
+# Okabe and Ito's palette, then three of Tol's: both are for colour-blind readers. Black is theory's.
+_COLORS: tuple[str, ...] = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#777777",
+)
+_COLORS += ("#332288", "#882255", "#999933")
 _MARKERS = "os^Dv<>Ph*"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)))
 OVERLAY_DASHES = ((0, (6, 2, 1, 2, 1, 2)), (0, (1, 2)), (0, (8, 4)))
@@ -57,7 +66,8 @@ class Styles:
     def of(summary: pd.DataFrame, layout: Layout) -> "Styles":
         keys = [key for key in curve_keys(summary, layout) if key not in layout.plot.panels]
         if not keys:
-            keys = ["method" if layout.y != "ratio" and layout.y != "recovered" else "sketch"]
+            keys = ["sketch" if layout.y in ("ratio", "recovered") else "method"]
+            keys = ["case"] if "case" in layout.keys else keys
         by_color = [key for key in keys if key not in NAMING_KEYS]
         if layout.plot.color in keys:
             by_color = [layout.plot.color]

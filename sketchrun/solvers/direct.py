@@ -82,6 +82,8 @@ def _normal_equations(program: LeastSquares) -> np.ndarray | None:
     factor, safe = leading_cholesky(gram)
     if program.whole:
         program.shared["gram"] = m, gram
+    else:
+        program.has_independent_columns = safe == d
     if safe < d:
         return None
     base = _Factored((program.whole or program).A, m, factor, np.sqrt(gram.diagonal()))
