@@ -10,9 +10,9 @@ x-sketched: &sketched {method: adaptive, power: 2, m: 256}
 cases:
   SGD: {method: full, solver: {name: sgd, batch: 128}}
   SVRG: {method: full, solver: {name: svrg, batch: 128, refresh: 400}}
-  sketched SGD: {<<: *sketched, solver: {name: sgd, batch: 1024}}
+  sketched SGD: {<<: *sketched, solver: {name: sgd, batch: 1024}, epochs: [4, 16, 64]}
   sketched SVRG: {<<: *sketched, solver: {name: svrg, batch: 64, refresh: 200}}
-  sketched Newton: {<<: *sketched, solver: {name: subsampled_newton, batch: 1500}, epochs: [4, 8, 12, 16]}
+  sketched Newton: {<<: *sketched, solver: {name: subsampled_newton, batch: 1500}, epochs: [4, 8, 16, 32]}
 estimator: [first_order, zero_order]   # the paper plots the first
 epochs: [1, 4, 16]
 trials: 3

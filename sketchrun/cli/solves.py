@@ -89,8 +89,9 @@ def _as_json(result: Result) -> dict[str, Any]:
 
 def _print(result: Result, table: pd.DataFrame, by_cost: bool, out: Path | None) -> None:
     if not out:
-        rows = [[name, *(f"{v:.6g}" for v in values)] for name, *values in table.to_numpy()]
-        show(Table("Coefficients (--out writes them all, in full)", list(table.columns), rows))
+        kept = (row for row in table.to_numpy() if row[1:].any())
+        rows = [[name, *(f"{value:.6g}" for value in values)] for name, *values in kept]
+        show(Table("Non-zero coefficients (--out writes all, in full)", list(table.columns), rows))
     claim = "f(x̂) ≤ (1 + δ)² f(x*) with δ =" if by_cost else "‖x̂ − x*‖ / ‖x*‖ ≤"
     kind = "a bound" if result.accuracy_kind == "bound" else "an estimate, not a bound"
     accuracy = f"{claim} {result.accuracy:.3g} ({kind})"

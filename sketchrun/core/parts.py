@@ -1,8 +1,10 @@
 """Named, validated building blocks: data sources, problems, sketches, solvers, methods, metrics."""
 
 import inspect
+import pkgutil
 import re
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
@@ -102,3 +104,9 @@ def register(name: str) -> Callable[[type[P]], type[P]]:
         return cls
 
     return add
+
+
+def register_package(package: str) -> None:
+    """Import every module of a package, so that a new part's file needs no mention elsewhere."""
+    for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
+        import_module(module.name)

@@ -4,6 +4,7 @@ A `Problem` is what a config names; given data, it makes a `Program`. A `Constra
 least-squares program, and a `Loss` makes an ℓ2-regularised one.
 """
 
+from sketchrun.core.parts import register_package
 from sketchrun.problems.base import PROBLEMS, TOLERANCE, Problem, Program
 from sketchrun.problems.constraints.balls import L1Ball, L2Ball
 from sketchrun.problems.constraints.base import Constraint, Polytope
@@ -49,3 +50,5 @@ __all__ = [
     "SquaredHinge",
     "Unconstrained",
 ]
+
+register_package(__name__)

@@ -1,5 +1,6 @@
 """Random operators S of m × n, all scaled so that E[SᵀS] = I."""
 
+from sketchrun.core.parts import register_package
 from sketchrun.sketches.base import SKETCHES, Sketch
 from sketchrun.sketches.dense import Gaussian, Rademacher, Sphere
 from sketchrun.sketches.fourier import Fourier
@@ -19,3 +20,5 @@ __all__ = [
     "Sphere",
     "Uniform",
 ]
+
+register_package(__name__)

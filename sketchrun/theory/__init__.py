@@ -1,7 +1,9 @@
 """Widths, bounds and exact laws, as metrics that a config asks for."""
 
-from sketchrun.theory import laws, prediction, recovery, spectrum, widths  # noqa: F401
+from sketchrun.core.parts import register_package
 from sketchrun.theory.base import METRICS, Metric, Outcome
 from sketchrun.theory.widths import Width
 
 __all__ = ["METRICS", "Metric", "Outcome", "Width"]
+
+register_package(__name__)

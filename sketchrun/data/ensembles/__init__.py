@@ -1,6 +1,8 @@
 """Random ensembles: each trial draws a fresh instance."""
 
-from sketchrun.data.ensembles import classification, low_rank, regression, spectrum  # noqa: F401
+from sketchrun.core.parts import register_package
 from sketchrun.data.ensembles.base import ENSEMBLES, Ensemble
 
 __all__ = ["ENSEMBLES", "Ensemble"]
+
+register_package(__name__)
