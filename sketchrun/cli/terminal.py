@@ -63,8 +63,9 @@ class _Bar(Progress):
         self.bar.advance(self.task, solves)
         if monotonic() - self.logged > _LOG_SECONDS and not self.bar.console.is_terminal:
             (task,), self.logged = self.bar.tasks, monotonic()
-            left = timedelta(seconds=task.time_remaining or 0)
-            self.say(f"{task.completed:,.0f} of {task.total:,.0f} trials, {left} remaining")
+            left = task.time_remaining
+            rest = "" if left is None else f", {timedelta(seconds=left)} remaining"
+            self.say(f"{task.completed:,.0f} of {task.total:,.0f} trials{rest}")
 
 
 @contextmanager

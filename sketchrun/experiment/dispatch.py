@@ -59,6 +59,7 @@ def dispatch(pool: Pool, job: Job, groups: Iterable[Iterator[Unit]]) -> Iterator
             future = arrived.get(timeout=0.5)  # without a timeout, Windows would ignore Ctrl-C
         except Empty:
             fill()  # a cluster may have grown
+            yield []  # lets the runner store what it still holds
             continue
         units, group, attempt = flying.pop(future)
         try:

@@ -68,7 +68,7 @@ def run_missing(
         try:
             for records in arriving:
                 waiting += records
-                if monotonic() - committed > _COMMIT_SECONDS:
+                if waiting and monotonic() - committed > _COMMIT_SECONDS:
                     store.add(waiting)
                     waiting, committed = [], monotonic()
                 how.progress.advance(len(records))

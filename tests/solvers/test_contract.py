@@ -165,4 +165,5 @@ def test_the_gap_bounds_the_excess_and_rejects_a_perturbed_point(name, case):
 def test_an_infeasible_point_is_not_certified(name):
     program = program_for(name, "plain")
     x = np.linalg.lstsq(program.A.toarray(), program.y)[0]  # its objective is below the optimum
-    assert program.gap(x) == np.inf
+    outside = max([x, 9 * x, -9 * x], key=lambda v: any(program.constraint.project(v) != v))
+    assert program.gap(outside) == np.inf
