@@ -127,3 +127,19 @@ def test_spectral_metrics_and_the_risk_against_explicit_matrices():
     }
     for name, value in expected.items():
         assert METRICS[name]().measure(outcomes[0])[name] == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("problem", "dimension"),
+    [
+        ({"kind": "nonnegative"}, 3 + 5 / 2),  # a line for each free entry, a ray for the others
+        ({"kind": "box", "lower": -9, "upper": 0.5}, 5 + 3 / 2),
+        ({"kind": "l2_ball", "radius": 1}, 7 + 1 / 2),  # a half-space
+        ({"kind": "group_lasso", "radius": 1, "group_size": 8}, 7 + 1 / 2),
+        ({"kind": "nuclear", "radius": 1, "matrix_rows": 1}, 7 + 1 / 2),
+    ],
+)
+def test_the_statistical_dimension_of_known_cones(problem, dimension):
+    config = {"problem": problem, "m": 8, "metrics": [{"name": "width", "samples": 300}]}
+    row = run(config, A=np.eye(8), y=np.r_[np.ones(3), -np.ones(5)], trials=1).iloc[0]
+    assert abs(row["statistical_dimension"] - dimension) < 4 * row["statistical_dimension_stderr"]
