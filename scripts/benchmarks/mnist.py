@@ -7,6 +7,7 @@ All get the same features. The exact error is read from results/mnist_tables.
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 
@@ -16,7 +17,7 @@ from benchmarks.timing import table
 from sklearn.linear_model import LogisticRegression
 from sklearn.multiclass import OneVsRestClassifier
 
-from sketchrun import Gaussian
+from sketchrun import CountSketch
 from sketchrun.api.sweeping import plan_sweep
 from sketchrun.data.dataset import Dataset
 from sketchrun.experiment.document import Node
@@ -34,9 +35,11 @@ Attempts = Iterator[tuple[str, Callable[[], np.ndarray]]]
 def _sketched(data: Dataset) -> Attempts:
     def fit(m: int, power: int) -> np.ndarray:
         program = PROBLEMS["logistic"](lambda_=_LAMBDA).program(data)
-        return METHODS["adaptive"](power=power).estimate(program, m, Draw(Gaussian(), 0), Auto()).x
+        draw = Draw(CountSketch(), 0)  # it spares the first of the dense products
+        return METHODS["adaptive"](power=power).estimate(program, m, draw, Auto()).x
 
-    for m, power in [(128, 1), (256, 0), (128, 2), (256, 1), (512, 0), (256, 2), (512, 1)]:
+    settings = product((128, 160, 192, 256, 384, 512), (0, 1, 2))
+    for m, power in sorted(settings, key=lambda setting: setting[0] * (2 * setting[1] + 1)):
         yield f"m = {m}, q = {power}", partial(fit, m, power)
 
 
@@ -50,7 +53,7 @@ def _scikit_learn(data: Dataset, one_against_all: bool) -> Attempts:
             models = OneVsRestClassifier(model).fit(data.A, data.y).estimators_
         return np.vstack([one.coef_ for one in models]).T
 
-    for steps in (10, 13, 16, 20, 25, 32, 40, 50, 64, 80):
+    for steps in (10, 12, 14, 16, 18, 20, 25, 32, 40, 50, 64, 80):
         yield f"{steps} L-BFGS steps", partial(fit, steps)
 
 

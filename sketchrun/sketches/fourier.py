@@ -32,7 +32,7 @@ class Fourier(Sketch):
         signs, chosen = self._draw(m, n, rng)
         products = [np.empty((m, A.shape[1])) for A in matrices]
         for A, product in zip(matrices, products, strict=True):
-            for columns in spans(A.shape[1], max(8, 2**17 // n)):
+            for columns in spans(A.shape[1], max(16, 2**16 // n)):
                 signed = np.multiply(A.columns(columns).T, signs, order="C")
                 transformed = dct(signed, norm="ortho", overwrite_x=True)
                 product[:, columns] = transformed[:, chosen].T * np.sqrt(n / m)
