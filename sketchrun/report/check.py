@@ -45,7 +45,8 @@ def baseline_of(results: Results) -> pd.DataFrame:
     table = results.summary[[*layout.keys, "trials", "failed", *_PLOTTED]].copy()
     table["score_mean"], table["score_sd"] = score.groupby(point).mean(), score.groupby(point).std()
     # Among many solutions, or along a diverging path, rounding decides where a solver ends.
-    steady = (trials["unique"] == 1) & (trials["status"] != "diverged")
+    # It does not decide whether x* is recovered, which happens if x* is the only solution.
+    steady = ((trials["unique"] == 1) | (layout.y == "recovered")) & trials["status"].ne("diverged")
     table["well_posed"] = steady.groupby(point).all().astype(int)
     seed = results.run["config"]["seed"]
     return table.assign(quantity=layout.y, seed=seed, stream=stream_fingerprint())

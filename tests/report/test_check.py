@@ -83,6 +83,13 @@ def test_a_missing_point_fails(cli, config, sizes, cause):
     assert out.count(cause) == 2
 
 
+def test_recoveries_are_checked_tightly_although_the_optimum_is_zero(cli):
+    command = "check", "compressed_sensing", "--trials", 2, "--set", "sketch=gaussian"
+    cli(*command, "--update")
+    assert cli(*command).code == 0
+    assert "recovered fell" in cli(*command, "--set", "data.sparsity=30").out
+
+
 def test_a_check_recomputes_what_is_stored(cli, config):
     cli("sweep", config, "--out", "kept")
     assert "reused 0 of" in cli("check", config, "--out", "kept").err
