@@ -34,7 +34,7 @@ RC: Any = {
 # Two palettes for colour-blind readers. Black is kept for theory.
 _OKABE_ITO = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
 _COLORS = (*_OKABE_ITO, "#332288", "#882255", "#999933")  # the last three are Tol's
-_COLORS += ("#332288", "#882255", "#999933")
+
 _MARKERS = "os^Dv<>Ph*"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)))
 OVERLAY_DASHES = ((0, (6, 2, 1, 2, 1, 2)), (0, (1, 2)), (0, (8, 4)))
