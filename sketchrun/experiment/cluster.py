@@ -9,6 +9,7 @@ from typing import Any
 from uuid import uuid4
 
 from distributed import Client, KilledWorker, WorkerPlugin
+from distributed.comm import get_address_host_port
 
 from sketchrun.core.errors import InputError
 from sketchrun.experiment.dispatch import WorkerLost
@@ -22,10 +23,14 @@ _CONNECT_SECONDS = 5
 class ClusterPool:
     def __init__(self, address: str, say: Callable[[str], None]) -> None:
         self.address, self.name = address, f"sketchrun-{uuid4().hex}"
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are explained here
+        for logger in ("distributed", "distributed.client"):  # failures are explained here
+            logging.getLogger(logger).setLevel(logging.CRITICAL)
         try:
+            get_address_host_port(address)  # a Client that fails on its address cannot be closed
             self.client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
+        except (ValueError, NotImplementedError) as error:
+            raise InputError(f"--scheduler {address}: {error}; write tcp://HOST:PORT") from None
+        except OSError as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         try:
             if not self.client.nthreads():

@@ -83,6 +83,13 @@ def test_a_worker_on_another_version_is_refused(cli, cluster):
     assert "another version of sketchrun: 0.1" in err
 
 
+@pytest.mark.parametrize("address", ["127.0.0.1", "http://127.0.0.1:1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_refused(cli, address):
+    code, _, err = cli("sweep", write_config(), "--scheduler", address)
+    assert code == 2
+    assert "write tcp://HOST:PORT" in err
+
+
 def test_an_unreachable_scheduler_is_named(cli, monkeypatch):
     monkeypatch.setattr("sketchrun.experiment.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as deaf:
