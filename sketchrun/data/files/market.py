@@ -28,7 +28,7 @@ def load(options: FileOptions) -> Array:
             raise place.error(f"declares {entries:,} entries; correct its line of sizes")
         indices = [r"\d+"] * 2 if layout == "coordinate" else []
         _check_entries(text, indices + _VALUES.get(field, [_REAL]), place)
-        return Array(mmread(io.BytesIO(content)), place)
+        return Array(mmread(io.BytesIO(content), spmatrix=False), place)
 
 
 def _check_entries(text: str, parts: list[str], place: Place) -> None:
