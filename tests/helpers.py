@@ -1,9 +1,10 @@
-"""What the tests of the upper layers share."""
+"""What the tests share."""
 
 import os
 import subprocess
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 import pandas as pd
@@ -52,6 +53,15 @@ def start(*words, env=None, **options):
         encoding="utf-8",
         **options,
     )
+
+
+def peak_bytes(function):
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def wait_for(condition, seconds=120):

@@ -1,10 +1,9 @@
 """`sketchrun.solve` against NumPy and scikit-learn, on the data that troubles other tools."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import peak_bytes
 from scipy import sparse
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
@@ -22,15 +21,6 @@ def regression(n, d, tail=None):
 
 def cost(A, y, x):
     return np.sum((A @ x - y) ** 2)
-
-
-def peak_bytes(function):
-    tracemalloc.start()
-    try:
-        function()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def test_numpy_sparse_and_pandas_input_give_one_answer():

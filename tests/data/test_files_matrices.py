@@ -1,11 +1,11 @@
 """Matrix formats, and arrays from Python."""
 
 import gzip
-import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import peak_bytes
 from scipy import io, sparse
 
 from sketchrun.core.errors import InputError
@@ -44,11 +44,7 @@ def test_npy_is_checked_in_small_blocks():
     np.save("good.npy", table)
     table[150_000, 4] = np.nan
     np.save("bad.npy", table)
-    tracemalloc.start()
-    load("good.npy", target=-1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2**20
+    assert peak_bytes(lambda: load("good.npy", target=-1)) < 2**20
     with pytest.raises(InputError, match=r"bad\.npy, row 150001, column 'x5'"):
         load("bad.npy", target=-1)
 

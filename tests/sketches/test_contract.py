@@ -1,9 +1,8 @@
 """What every built-in sketch must do."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
+from helpers import peak_bytes
 from scipy import sparse, stats
 
 from sketchrun.core.errors import InputError
@@ -110,10 +109,4 @@ def test_a_large_sparse_matrix_is_never_made_dense(sketch):
     n, d = 16_384, 500
     A = sparse.random_array((n, d), density=1e-3, format="csr", rng=0)
     sketch.apply(A[:8], 2, 0)  # imports are not part of the measurement
-    tracemalloc.start()
-    try:
-        sketch.apply(A, 16, 0)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < 8 * n * d / 8
+    assert peak_bytes(lambda: sketch.apply(A, 16, 0)) < 8 * n * d / 8
