@@ -25,8 +25,8 @@ def _row(A: np.ndarray, y: np.ndarray, problem: sketchrun.Constraint, delta: flo
     median = np.median([run.m or len(A) for run in runs])
 
     def is_enough(m: int) -> bool:
-        misses = np.cumsum([solve(m=m, rng=seed).objective > allowed for seed in range(_SEEDS)])
-        return bool(misses[-1] <= 0.05 * _SEEDS)
+        misses = sum(solve(m=m, rng=seed).objective > allowed for seed in range(_SEEDS))
+        return misses <= 0.05 * _SEEDS
 
     too_few, enough = int(median / 16), len(A)
     while enough > max(1.05 * too_few, too_few + 1):

@@ -22,9 +22,10 @@ from sketchrun.api.sweeping import plan_sweep
 from sketchrun.data.dataset import Dataset
 from sketchrun.experiment.document import Node
 from sketchrun.experiment.trial import Workbench
-from sketchrun.methods import METHODS, Draw
+from sketchrun.methods import METHODS, Draw, Instance
 from sketchrun.problems import PROBLEMS
 from sketchrun.solvers import Auto
+from sketchrun.theory.prediction import misclassified
 
 _LAMBDA = 1e-5
 _SUMMARY = Path(__file__).parents[2] / "results/mnist_tables/summary.csv"
@@ -57,12 +58,12 @@ def _scikit_learn(data: Dataset, one_against_all: bool) -> Attempts:
         yield f"{steps} L-BFGS steps", partial(fit, steps)
 
 
-def _first_enough(attempts: Attempts, test: Dataset, goal: float) -> tuple[str, float, float]:
+def _first_enough(attempts: Attempts, instance: Instance, goal: float) -> tuple[str, float, float]:
     for setting, fit in attempts:
         began = perf_counter()
         weights = fit()
         seconds = perf_counter() - began
-        error = 100 * np.mean(test.matrix.dot(weights).argmax(axis=1) != test.y)
+        error = misclassified(instance, weights)
         if error <= goal + 1e-9:
             return setting, seconds, error
     return f"not reached at {setting}", seconds, error
@@ -72,13 +73,14 @@ def run(path: Path) -> str:
     summary = pd.read_csv(_SUMMARY)
     exact = summary.loc[np.isclose(summary["lambda"], _LAMBDA), "exact_test_error"].iloc[0]
     point = plan_sweep("mnist_tables", [(["data", "path"], Node(path, "--mnist"))], []).points[0]
-    data = Workbench(point.source, point.seed, 0).dataset(point.problem)
+    instance = Workbench(point.source, point.seed, 0).instance(point)
+    data = instance.data
     routes = {
         "adaptive sketch": _sketched(data),
         "`LogisticRegression`, one against all": _scikit_learn(data, True),
         "`LogisticRegression`, multinomial (another model)": _scikit_learn(data, False),
     }
-    found = {name: _first_enough(route, data.test, exact + 0.2) for name, route in routes.items()}
+    found = {name: _first_enough(route, instance, exact + 0.2) for name, route in routes.items()}
     ours = found["adaptive sketch"][1]
     rows = [
         [name, setting, f"{error:.2f}%", f"{seconds:.1f} s", f"{seconds / ours:.1f}×"]

@@ -1,6 +1,6 @@
 """A whole trial of each figure, against two plain baselines and against its floor.
 
-CVXPY would need a quarter of an hour, so it solves every exact problem and every thirteenth
+CVXPY would need forty minutes, so it solves every exact problem and every thirteenth
 sketched one, which meets all sketches and sizes; the time of those is scaled up.
 """
 
