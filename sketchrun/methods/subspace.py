@@ -92,9 +92,11 @@ class Subspace(Method):
             del draw.held["steps"]  # a generator that has raised is spent
             raise
         taken = steps[: self.iterations]
-        began = perf_counter() - taken[-1].recovery_seconds * (self.estimator != "zero_order")
+        began = perf_counter()
         x, solution = self._recover(program, taken[-1], solver)
         seconds = taken[-1].seconds.plus(recover=perf_counter() - began)
+        if self.estimator != "zero_order":
+            seconds = seconds.plus(recover=taken[-1].recovery_seconds)
         solutions = [step.solution for step in taken[:-1]] + [solution]
         status = worst([solution.status for solution in solutions])
         if len(taken) > 1:

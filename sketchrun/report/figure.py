@@ -158,6 +158,8 @@ def _legend(figure: Figure, styles: Styles, extras: Legend) -> None:
 
 def _wrapped(text: str, width: int) -> str:
     """A long text breaks after its first colon, which keeps a formula in one piece."""
-    parts = text.replace(": ", ":\n", len(text) > width).split("\n", 1)
+    if len(text) > width:
+        text = text.replace(": ", ":\n", 1)
+    parts = text.split("\n", 1)
     lines = (textwrap.fill(part, width, max_lines=3, placeholder=" …") for part in parts)
     return as_text("\n".join(lines))
