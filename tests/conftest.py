@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from sketchrun.cli import main
-from sketchrun.experiment.choices import SECTIONS
+from sketchrun.config.choices import SECTIONS
 
 threadpool_limits(1)  # the matrices are small, and the tests run in parallel
 

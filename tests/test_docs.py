@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from helpers import ROOT, write
 
-from sketchrun.experiment.config import load_config
-from sketchrun.experiment.plan import make_plan
+from sketchrun.config.loading import load_config
+from sketchrun.runner.plan import make_plan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

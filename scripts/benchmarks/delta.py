@@ -5,7 +5,7 @@ from benchmarks.timing import table
 
 import sketchrun
 from sketchrun.data.ensembles import ENSEMBLES
-from sketchrun.data.named import NamedData
+from sketchrun.files.named import NamedData
 
 _SEEDS = 200
 _DATA = {

@@ -19,13 +19,13 @@ from sklearn.multiclass import OneVsRestClassifier
 
 from sketchrun import CountSketch
 from sketchrun.api.sweeping import plan_sweep
+from sketchrun.config.document import Node
 from sketchrun.data.dataset import Dataset
-from sketchrun.experiment.document import Node
-from sketchrun.experiment.trial import Workbench
 from sketchrun.methods import METHODS, Draw, Instance
+from sketchrun.metrics.prediction import misclassified
 from sketchrun.problems import PROBLEMS
+from sketchrun.runner.trial import Workbench
 from sketchrun.solvers import Auto
-from sketchrun.theory.prediction import misclassified
 
 _LAMBDA = 1e-5
 _SUMMARY = Path(__file__).parents[2] / "results/mnist_tables/summary.csv"

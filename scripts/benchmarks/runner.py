@@ -12,7 +12,7 @@ from benchmarks.timing import best_of, table
 from benchmarks.trials import FIGURES
 
 import sketchrun
-from sketchrun.experiment import job
+from sketchrun.runner import job
 
 COMMAND = [sys.executable, "-m", "sketchrun"]
 

@@ -9,7 +9,7 @@ from benchmarks.timing import best_of, table
 from scipy import fft, linalg, sparse
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 
-from sketchrun.core.matrix import as_array
+from sketchrun.linalg.matrix import as_array
 from sketchrun.sketches import SKETCHES
 
 M = 1000

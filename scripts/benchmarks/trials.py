@@ -13,8 +13,8 @@ from benchmarks import plain
 from benchmarks.timing import best_of, table
 
 from sketchrun.api.sweeping import plan_sweep
-from sketchrun.core.matrix import Dense
-from sketchrun.experiment.trial import Point, Workbench, run_trial
+from sketchrun.linalg.matrix import Dense
+from sketchrun.runner.trial import Point, Workbench, run_trial
 
 FIGURES = ("least_squares", "lasso", "svm")
 _CVXPY_STRIDE = 13

@@ -8,21 +8,20 @@ from typing import Any
 import numpy as np
 
 from sketchrun.api.sweeping import seed_of
+from sketchrun.config.loading import Config, load_config
+from sketchrun.config.node import Node, placed
+from sketchrun.config.single import Single, single
+from sketchrun.config.values import build
 from sketchrun.core.errors import InputError
 from sketchrun.core.memory import require_memory
 from sketchrun.core.parts import Count, Positive, Settings
 from sketchrun.core.streams import digest, stream
 from sketchrun.data.dataset import Dataset
-from sketchrun.data.files.memory import InMemory
-from sketchrun.experiment.config import Config, load_config
-from sketchrun.experiment.document import Node
-from sketchrun.experiment.preflight import placed
-from sketchrun.experiment.single import Single, single
-from sketchrun.experiment.trial import Workbench
-from sketchrun.experiment.values import build
+from sketchrun.files.memory import InMemory
 from sketchrun.methods import Draw, Instance, Method
 from sketchrun.methods.accuracy import at_size, to_accuracy
 from sketchrun.problems import Problem
+from sketchrun.runner.trial import Workbench
 from sketchrun.sketches import Sketch
 from sketchrun.solvers import Solver
 

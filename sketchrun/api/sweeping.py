@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sketchrun.config.loading import Override, load_config
+from sketchrun.config.node import Node
+from sketchrun.config.plugins import load_plugins
+from sketchrun.config.values import build
 from sketchrun.core.errors import InputError
-from sketchrun.data.files.memory import InMemory
-from sketchrun.experiment.config import Override, load_config
-from sketchrun.experiment.document import Node
-from sketchrun.experiment.plan import Plan, make_plan
-from sketchrun.experiment.plugins import load_plugins
-from sketchrun.experiment.runner import Execution
-from sketchrun.experiment.sweep import swept
-from sketchrun.experiment.values import build
+from sketchrun.files.memory import InMemory
 from sketchrun.results.folder import Results
+from sketchrun.runner.execution import Execution
+from sketchrun.runner.plan import Plan, make_plan
+from sketchrun.runner.resuming import swept
 
 ConfigSource = str | Path | Mapping[str, Any]
 

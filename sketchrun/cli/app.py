@@ -19,7 +19,7 @@ app = typer.Typer(
 
 
 def _bundled_names(incomplete: str) -> list[str]:
-    from sketchrun.experiment.bundled import bundled_configs
+    from sketchrun.config.bundled import bundled_configs
 
     paths = [str(path) for path in Path().glob(f"{incomplete}*.y*ml") if incomplete[:1] != "/"]
     return [name for name in bundled_configs() if name.startswith(incomplete)] + paths

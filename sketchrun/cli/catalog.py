@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
+from sketchrun.config.bundled import bundled_configs
 from sketchrun.core.errors import InputError
-from sketchrun.experiment.bundled import bundled_configs
 
 _HEADINGS = {
     "data": "Ensembles",
@@ -17,9 +17,9 @@ _HEADINGS = {
 
 
 def list_parts(plugins: list[Path]) -> None:
-    from sketchrun.experiment.choices import SECTIONS
-    from sketchrun.experiment.config import load_config
-    from sketchrun.experiment.plugins import load_plugins
+    from sketchrun.config.choices import SECTIONS
+    from sketchrun.config.loading import load_config
+    from sketchrun.config.plugins import load_plugins
 
     load_plugins(plugins)
     lists = {"Experiments": {n: load_config(p).header.title for n, p in bundled_configs().items()}}
@@ -44,8 +44,8 @@ def init(name: str) -> None:
 
 
 def schema(plugins: list[Path]) -> None:
-    from sketchrun.experiment.plugins import load_plugins
-    from sketchrun.experiment.schema import config_schema
+    from sketchrun.config.plugins import load_plugins
+    from sketchrun.config.schema import config_schema
 
     load_plugins(plugins)
     print(json.dumps(config_schema(), indent=2))

@@ -7,8 +7,8 @@ from sketchrun.cli.options import Options
 from sketchrun.cli.sweeps import tell_failures
 from sketchrun.cli.terminal import execution, say
 from sketchrun.core.errors import InputError
-from sketchrun.experiment.runner import TrialFailed
 from sketchrun.report.check import baseline_of, compare, read_baseline, write_baseline
+from sketchrun.runner.execution import TrialFailed
 
 
 def check(

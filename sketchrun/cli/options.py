@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from sketchrun.experiment.config import Override
+    from sketchrun.config.loading import Override
 
 
 class Options(NamedTuple):
@@ -21,8 +21,8 @@ class Options(NamedTuple):
     fail_fast: bool = False
 
     def overrides(self) -> list[Override]:
-        from sketchrun.experiment.config import override
-        from sketchrun.experiment.document import Node
+        from sketchrun.config.loading import override
+        from sketchrun.config.node import Node
 
         flags = [([key], Node(value, f"--{key}")) for key, value in self._flags().items()]
         return [*map(override, self.assignments), *flags]

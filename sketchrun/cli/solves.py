@@ -11,10 +11,10 @@ import pandas as pd
 from sketchrun.api.solving import Result, solve_config
 from sketchrun.cli.options import Options
 from sketchrun.cli.terminal import say, show
+from sketchrun.config.loading import load_config
+from sketchrun.config.plugins import load_plugins
+from sketchrun.config.single import single
 from sketchrun.core.errors import InputError
-from sketchrun.experiment.config import load_config
-from sketchrun.experiment.plugins import load_plugins
-from sketchrun.experiment.single import single
 from sketchrun.problems import Constraint
 from sketchrun.report.overview import Table
 from sketchrun.results.folder import replace_files

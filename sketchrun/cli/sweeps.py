@@ -8,11 +8,11 @@ from sketchrun.api.sweeping import plan_sweep, run_sweep
 from sketchrun.cli.options import Options
 from sketchrun.cli.terminal import execution, say, show
 from sketchrun.core.memory import in_words, total_memory
-from sketchrun.experiment.preflight import preflight
-from sketchrun.experiment.runner import TrialFailed, workers_for
 from sketchrun.report.overview import Table, tables
 from sketchrun.results.curves import spelled
 from sketchrun.results.folder import Results
+from sketchrun.runner.execution import TrialFailed, workers_for
+from sketchrun.runner.preflight import preflight
 
 
 def sweep(config: str, options: Options, out: Path | None, fresh: bool) -> int:

@@ -12,8 +12,8 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from sketchrun.cli.options import Options
-from sketchrun.experiment.runner import Execution, Progress
 from sketchrun.report.overview import Table
+from sketchrun.runner.execution import Execution, Progress
 
 _LOG_SECONDS = 30
 _MOST_ROWS = 40

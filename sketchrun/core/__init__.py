@@ -1,1 +1,1 @@
-"""What every layer uses: errors, named parts, random streams and matrices."""
+"""What every layer uses: errors, named parts, random streams and the memory limit."""

@@ -1,1 +1,1 @@
-"""Where data comes from: random ensembles, files and named data sets."""
+"""Data as the problems receive it, its preparation, and the random ensembles."""

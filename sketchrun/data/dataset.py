@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from tempfile import TemporaryFile
@@ -9,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sketchrun.core.matrix import BLOCK_ENTRIES, Dense, Matrix, as_matrix
-from sketchrun.core.structured import Shifted
+from sketchrun.linalg.matrix import BLOCK_ENTRIES, Dense, Matrix, as_matrix
+from sketchrun.linalg.structured import Shifted
 
 LARGE = 2**25
 """From this many entries on, a matrix is neither copied nor sent to local workers."""
@@ -42,6 +43,12 @@ class Dataset:
     noise_variance: float | None = None
     matrix_rows: int | None = None
     """Where x is a matrix, flattened row by row: how many rows it has."""
+    weights: np.ndarray | None = None
+    """How often each row counts: finite, not negative and not all zero."""
+    targets: tuple[str, ...] = ()
+    """Where y has a column for each of several targets: their names."""
+    encode: Callable[[Any], Matrix] | None = None
+    """Turns new rows into the columns of A, as the training rows were. It can be pickled."""
 
     @cached_property
     def matrix(self) -> Matrix:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sketchrun.core.matrix import spans
 from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import LARGE, Dataset
+from sketchrun.linalg.matrix import spans
 
 
 def prepare(

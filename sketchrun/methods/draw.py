@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sketchrun.core.matrix import Matrix
 from sketchrun.core.streams import stream
+from sketchrun.linalg.matrix import Matrix
 from sketchrun.sketches import Sketch
 
 T = TypeVar("T")

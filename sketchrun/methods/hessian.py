@@ -5,9 +5,9 @@ from time import perf_counter
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sketchrun.core.linalg import compress, leading_cholesky, nonzero, unit_column_svd
-from sketchrun.core.matrix import Dense, Matrix
 from sketchrun.core.parts import Count, register
+from sketchrun.linalg.factor import compress, leading_cholesky, nonzero, unit_column_svd
+from sketchrun.linalg.matrix import Dense, Matrix
 from sketchrun.methods.base import Estimate, LeftMethod, Seconds, worst
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.one_shot import compact

@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sketchrun.core.linalg import leading_cholesky, numerical_rank
-from sketchrun.core.matrix import Dense
 from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import Dataset
+from sketchrun.linalg.factor import leading_cholesky, numerical_rank
+from sketchrun.linalg.matrix import Dense
 from sketchrun.problems import Problem, Program
 from sketchrun.problems.kernel import KernelProgram
 from sketchrun.solvers import Solution, Solver

@@ -3,8 +3,8 @@
 from time import perf_counter
 from typing import Any
 
-from sketchrun.core.matrix import Dense, Matrix, as_array, as_matrix
 from sketchrun.core.parts import register
+from sketchrun.linalg.matrix import Dense, Matrix, as_array, as_matrix
 from sketchrun.methods.base import Estimate, LeftMethod
 from sketchrun.methods.draw import Draw
 from sketchrun.problems import LeastSquares, Program

@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from sketchrun.core.linalg import orthonormal_basis
-from sketchrun.core.matrix import as_array
 from sketchrun.core.parts import register
+from sketchrun.linalg.factor import orthonormal_basis
+from sketchrun.linalg.matrix import as_array
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.subspace import Embedding, Subspace
 from sketchrun.problems import Problem, Regularized

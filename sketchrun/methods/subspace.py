@@ -14,8 +14,8 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from sketchrun.core.matrix import Dense
 from sketchrun.core.parts import Count
+from sketchrun.linalg.matrix import Dense
 from sketchrun.methods.base import Estimate, Method, Seconds, worst
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.duals import easiest_subgradient, restricted_dual

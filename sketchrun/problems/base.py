@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from sketchrun.core.matrix import Matrix
 from sketchrun.core.parts import Part, Registry
 from sketchrun.data.dataset import Dataset, Target
+from sketchrun.linalg.matrix import Matrix
 
 TOLERANCE = 1e-8
 """The relative gap up to which a solve counts as certified."""

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.linalg import EPS, orthonormal_basis
-from sketchrun.core.matrix import Dense, Matrix
 from sketchrun.core.memory import require_memory
-from sketchrun.core.structured import Diagonal
+from sketchrun.linalg.factor import EPS, orthonormal_basis
+from sketchrun.linalg.matrix import Dense, Matrix
+from sketchrun.linalg.structured import Diagonal
 from sketchrun.problems.regularized import Regularized
 
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sketchrun.core.linalg import EPS, least_norm_solution, nonzero
-from sketchrun.core.matrix import Matrix, spans
+from sketchrun.linalg.factor import EPS, least_norm_solution, nonzero
+from sketchrun.linalg.matrix import Matrix, spans
 from sketchrun.problems.base import TOLERANCE, Program
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sketchrun.core.linalg import orthonormal_basis
-from sketchrun.core.matrix import Matrix
+from sketchrun.linalg.factor import orthonormal_basis
+from sketchrun.linalg.matrix import Matrix
 from sketchrun.problems.base import TOLERANCE, Program
 
 if TYPE_CHECKING:

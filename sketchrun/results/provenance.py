@@ -16,8 +16,9 @@ from sketchrun.core.streams import digest
 _PACKAGE = Path(sketchrun.__file__).parent
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "cvxpy", "clarabel", "scikit-learn")
 _NUMERICAL_CODE = (
-    *(f"{layer}/**/*.py" for layer in ("core", "data", "problems", "sketches", "solvers")),
-    *("methods/*.py", "theory/*.py", "experiment/trial.py", "experiment/formula.py"),
+    *(f"{layer}/**/*.py" for layer in ("core", "linalg", "data", "files", "problems")),
+    *(f"{layer}/*.py" for layer in ("sketches", "solvers", "methods", "fitting", "metrics")),
+    *("runner/trial.py", "config/formula.py"),
 )
 
 

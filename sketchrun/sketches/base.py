@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.matrix import Matrix, as_array, as_matrix
 from sketchrun.core.parts import Part, Registry
+from sketchrun.linalg.matrix import Matrix, as_array, as_matrix
 
 SKETCHES: Registry["Sketch"] = Registry("sketch")
 

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sketchrun.core.matrix import Matrix, spans
 from sketchrun.core.parts import register
 from sketchrun.core.streams import generator, random_signs
+from sketchrun.linalg.matrix import Matrix, spans
 from sketchrun.sketches.base import Sketch, Tile, multiply_tiles
 
 _TILE_COLUMNS = 8192

@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sketchrun.core.matrix import Matrix, spans
 from sketchrun.core.parts import register
 from sketchrun.core.streams import random_signs, sample_rows
+from sketchrun.linalg.matrix import Matrix, spans
 from sketchrun.sketches.base import Sketch, Tile
 
 _BLOCK_ROWS = 8192

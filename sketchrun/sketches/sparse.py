@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from sketchrun.core.matrix import Dense, Matrix, Sparse, spans
 from sketchrun.core.parts import Count, register
 from sketchrun.core.streams import sample_rows
+from sketchrun.linalg.matrix import Dense, Matrix, Sparse, spans
 from sketchrun.sketches.base import Sketch, Tile
 
 _TILE_COLUMNS = 2**16

@@ -4,8 +4,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sketchrun.core.linalg import least_norm_solution, nonzero
 from sketchrun.core.parts import register
+from sketchrun.linalg.factor import least_norm_solution, nonzero
 from sketchrun.problems import (
     Constraint,
     LeastSquares,

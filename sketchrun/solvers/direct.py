@@ -10,9 +10,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.linalg import blas
 
-from sketchrun.core.linalg import cholesky_solve, leading_cholesky, least_norm_solution
-from sketchrun.core.matrix import Dense, Matrix
 from sketchrun.core.parts import register
+from sketchrun.linalg.factor import cholesky_solve, leading_cholesky, least_norm_solution
+from sketchrun.linalg.matrix import Dense, Matrix
 from sketchrun.problems import LeastSquares, Problem, Unconstrained
 from sketchrun.solvers.base import Solution, Solver
 

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sketchrun.core.linalg import cholesky_solve, leading_cholesky
 from sketchrun.core.parts import register
+from sketchrun.linalg.factor import cholesky_solve, leading_cholesky
 from sketchrun.problems import Absolute, Hinge, Maximum, Problem, Program, Regularized
 from sketchrun.solvers.base import Candidate, Solution, Solver
 from sketchrun.solvers.columns import column_by_column

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sketchrun.core.linalg import nonzero
 from sketchrun.core.parts import Count, register
+from sketchrun.linalg.factor import nonzero
 from sketchrun.problems import Problem, Regularized, SmoothLoss
 from sketchrun.solvers.base import Candidate, Solution, Solver
 from sketchrun.solvers.columns import starting_point

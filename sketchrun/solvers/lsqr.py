@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from sketchrun.core.linalg import nonzero
-from sketchrun.core.matrix import Matrix
 from sketchrun.core.parts import register
 from sketchrun.core.streams import stream
+from sketchrun.linalg.factor import nonzero
+from sketchrun.linalg.matrix import Matrix
 from sketchrun.problems import LeastSquares, Problem, Program, Unconstrained
 from sketchrun.solvers.base import Candidate, Solution, Solver
 

@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sketchrun.core.linalg import nonzero, orthonormal_basis
-from sketchrun.core.matrix import Matrix
 from sketchrun.core.parts import register
 from sketchrun.core.streams import stream
+from sketchrun.linalg.factor import nonzero, orthonormal_basis
+from sketchrun.linalg.matrix import Matrix
 from sketchrun.problems import Problem, Regularized, SmoothLoss
 from sketchrun.solvers.base import Candidate, Solution, Solver
 from sketchrun.solvers.columns import starting_point

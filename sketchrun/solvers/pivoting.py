@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from sketchrun.core.linalg import compress, nonzero
 from sketchrun.core.parts import register
+from sketchrun.linalg.factor import compress, nonzero
 from sketchrun.problems import LeastSquares, Problem, Program
 from sketchrun.problems.constraints.box import Bounds
 from sketchrun.solvers.base import Solution, Solver

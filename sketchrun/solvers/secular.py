@@ -4,9 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from sketchrun.core.linalg import compress, least_norm_solution
-from sketchrun.core.matrix import Dense
 from sketchrun.core.parts import register
+from sketchrun.linalg.factor import compress, least_norm_solution
+from sketchrun.linalg.matrix import Dense
 from sketchrun.problems import L2Ball, LeastSquares, Problem, Program
 from sketchrun.solvers.base import Candidate, Solution, Solver
 from sketchrun.solvers.direct import Direct

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sketchrun.core.matrix import as_matrix
-from sketchrun.core.structured import Diagonal, Stacked
+from sketchrun.linalg.matrix import as_matrix
+from sketchrun.linalg.structured import Diagonal, Stacked
 from sketchrun.problems import SVM, LeastSquares, Regularized, SquaredHinge
 from sketchrun.problems.constraints.svm import BalancedSimplex
 from sketchrun.solvers.base import Candidate

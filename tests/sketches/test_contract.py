@@ -6,8 +6,8 @@ from helpers import peak_bytes
 from scipy import sparse, stats
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.matrix import Dense, Sparse, as_array
-from sketchrun.core.structured import Diagonal, Shifted, Stacked
+from sketchrun.linalg.matrix import Dense, Sparse, as_array
+from sketchrun.linalg.structured import Diagonal, Shifted, Stacked
 from sketchrun.sketches import SKETCHES, SparseSign, Uniform
 
 BUILT_IN = [cls() for cls in SKETCHES.classes.values() if cls.__module__.startswith("sketchrun.")]

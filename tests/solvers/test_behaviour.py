@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, sparse
 
-from sketchrun.core.matrix import Dense
 from sketchrun.data.dataset import Dataset
 from sketchrun.data.ensembles import ENSEMBLES
+from sketchrun.linalg.matrix import Dense
 from sketchrun.problems import (
     SVM,
     Absolute,

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sketchrun.core.matrix import Dense
 from sketchrun.data.dataset import Dataset
+from sketchrun.linalg.matrix import Dense
 from sketchrun.problems import PROBLEMS, Constraint, Loss
 from sketchrun.solvers import SOLVERS, Auto, Status
 

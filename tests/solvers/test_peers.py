@@ -8,8 +8,8 @@ from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ri
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.svm import SVC, LinearSVC
 
-from sketchrun.core.matrix import Dense
 from sketchrun.data.dataset import Dataset
+from sketchrun.linalg.matrix import Dense
 from sketchrun.problems import SVM, Hinge, L1Ball, Logistic, Square, SquaredHinge, Unconstrained
 from sketchrun.solvers import SOLVERS, Auto, Status
 

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from sketchrun.core.parts import Count, NonNegativeNumber, register
-from sketchrun.core.structured import Diagonal
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.data.ensembles.base import Ensemble, at_most, noisy
+from sketchrun.linalg.structured import Diagonal
 
 
 class _PlantedMatrix(Ensemble):

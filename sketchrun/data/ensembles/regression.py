@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from sketchrun.core.parts import Count, NonNegativeNumber, Positive, register
-from sketchrun.core.structured import Diagonal
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.data.ensembles.base import Ensemble, at_most, haar, noisy
+from sketchrun.linalg.structured import Diagonal
 
 
 def _planted(rng: np.random.Generator, d: int, sparsity: int | None, run: int = 1) -> np.ndarray:

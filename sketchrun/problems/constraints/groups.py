@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import model_validator
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.linalg import nonzero, spectral_norm
 from sketchrun.core.parts import Count, register
 from sketchrun.data.dataset import Dataset
+from sketchrun.linalg.factor import nonzero, spectral_norm
 from sketchrun.problems.constraints.balls import Ball, shrink
 from sketchrun.problems.constraints.base import Constraint
 from sketchrun.problems.constraints.simplex import smallest_singular_value

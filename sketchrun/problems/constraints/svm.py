@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.matrix import as_matrix
 from sketchrun.core.parts import Positive, register
-from sketchrun.core.structured import Diagonal, Stacked
 from sketchrun.data.dataset import Dataset, Target
+from sketchrun.linalg.matrix import as_matrix
+from sketchrun.linalg.structured import Diagonal, Stacked
 from sketchrun.problems.constraints.base import SLACK, smallest
 from sketchrun.problems.constraints.simplex import Simplex, project_on_simplex
 from sketchrun.problems.least_squares import LeastSquares

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.matrix import Matrix
 from sketchrun.core.parts import Positive
 from sketchrun.data.dataset import Dataset
+from sketchrun.linalg.matrix import Matrix
 from sketchrun.problems.base import Problem
 from sketchrun.problems.kernel import KernelProgram, kernel_matrix
 from sketchrun.problems.regularized import Regularized

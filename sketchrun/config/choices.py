@@ -1,0 +1,124 @@
+"""The parts that a config's section names: one for each combination of its swept values."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any, Generic, TypeVar, get_origin
+
+from sketchrun.config.node import Node
+from sketchrun.config.values import (
+    build,
+    fields_of,
+    is_sweep,
+    known_keys,
+    listed,
+    mapping,
+    sweep,
+    within_limit,
+)
+from sketchrun.core.errors import InputError
+from sketchrun.core.parts import Part, Registry, alternatives
+from sketchrun.data.ensembles import ENSEMBLES
+from sketchrun.files import DataFile
+from sketchrun.files.named import NamedData
+from sketchrun.methods import METHODS
+from sketchrun.metrics import METRICS
+from sketchrun.problems import PROBLEMS
+from sketchrun.sketches import SKETCHES
+from sketchrun.solvers import SOLVERS
+
+SECTIONS: dict[str, tuple[str, Registry[Any]]] = {
+    "data": ("ensemble", ENSEMBLES),
+    "problem": ("kind", PROBLEMS),
+    "sketch": ("name", SKETCHES),
+    "method": ("name", METHODS),
+    "solver": ("name", SOLVERS),
+    "metrics": ("name", METRICS),
+}
+"""For each section, the key that names its part, and where the name is looked up."""
+
+SOURCES = {"file": DataFile, "dataset": NamedData}
+"""The data that is no ensemble, by the key that gives it away."""
+
+P = TypeVar("P", bound=Part)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice(Generic[P]):
+    part: P
+    node: Node
+    values: dict[str, Any]
+    """Every key's value, as a table shows it. The part's name is under its naming key."""
+    swept: frozenset[str] = frozenset()
+
+
+def choices(section: str, node: Node, options: Mapping[str, Node] = {}) -> list[Choice[Any]]:
+    """`options` are given to each part that has such a key and does not set it itself."""
+    found: list[Choice[Any]] = []
+    for item in listed(node, section):
+        for choice in _expanded(section, item, options):
+            found.append(choice)
+            within_limit(len(found), node)
+    return found
+
+
+def _expanded(section: str, node: Node, options: Mapping[str, Node]) -> Iterator[Choice[Any]]:
+    naming_key, registry = SECTIONS[section]
+    if isinstance(node.value, Part) and getattr(node.value, "registry", ENSEMBLES) is registry:
+        yield _choice(node.value, node, naming_key, {}, frozenset())
+        return
+    given = {naming_key: node} if isinstance(node.value, str) else dict(mapping(node, section))
+    given = {key: item for key, item in given.items() if item.value is not None}
+    classes, swept_name = _classes(section, node, given)
+    for cls in classes:
+        known = fields_of(cls)
+        known_keys(given, known, f"{cls.name} {section}" if section != "metrics" else cls.name)
+        fields = {key: item for key, item in options.items() if key in known} | given
+        swept = [key for key in fields if is_sweep(fields[key]) and not _takes_lists(known[key])]
+        axes = [sweep(fields[key], key) for key in swept]
+        within_limit(prod(map(len, axes)), node)
+        for values in product(*axes):
+            chosen = fields | dict(zip(swept, values, strict=True))
+            part = build(cls, node.holding(chosen), cls.name)
+            yield _choice(part, node, naming_key, chosen, frozenset(swept + swept_name))
+
+
+def _classes(section: str, node: Node, given: dict[str, Node]) -> tuple[list[Any], list[str]]:
+    """The classes that are named, and the naming key if it is swept. Takes it out of `given`."""
+    naming_key, registry = SECTIONS[section]
+    ways = [naming_key, *SOURCES] if section == "data" else [naming_key]
+    present = [key for key in ways if key in given]
+    if len(present) != 1:
+        if not present:
+            every: list[Any] = [*registry.classes.values(), *SOURCES.values()]
+            known_keys(given, {key for cls in every for key in fields_of(cls)} | {*ways}, section)
+        raise node.error(f"{section} needs exactly one {' or '.join(map(repr, ways))}")
+    if present[0] in SOURCES:
+        return [SOURCES[present[0]]], []
+    names, classes = given.pop(naming_key), []
+    for name in listed(names, naming_key):
+        try:
+            classes.append(registry[name.plain()])
+        except InputError as error:
+            raise name.error(str(error)) from None
+    return classes, [naming_key] * is_sweep(names)
+
+
+def _choice(
+    part: Part, node: Node, naming_key: str, written: dict[str, Node], swept: frozenset[str]
+) -> Choice[Any]:
+    values: dict[str, Any] = {naming_key: part.name}
+    for name, field in type(part).model_fields.items():
+        key, value = field.alias or name, getattr(part, name)
+        if isinstance(value, Path | tuple):
+            value = str(written[key].plain() if key in written else value)
+        if isinstance(value, str | int | float | None):
+            values[key] = value
+    return Choice(part, node, values, swept)
+
+
+def _takes_lists(field: Any) -> bool:
+    origins = (get_origin(option) or option for option in alternatives(field.annotation))
+    return any(origin in (tuple, list, dict) for origin in origins)

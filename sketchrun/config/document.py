@@ -1,0 +1,131 @@
+"""YAML as a tree in which every value knows where it was written."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sketchrun.config.node import Node
+from sketchrun.core.errors import InputError
+from sketchrun.files.text import decode
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+MAX_VALUES = 200_000
+"""With every alias expanded."""
+
+_INTEGER = re.compile(r"[-+]?\d(_?\d){0,30}", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d(_?\d)*\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": -float("inf")}  # type: ignore[dict-item]
+
+
+def read_document(path: Path) -> Node:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+        if len(raw) > MAX_BYTES:
+            raise InputError(f"{path}: a config may hold at most {MAX_BYTES:,} bytes")
+        text = decode(raw)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError:
+        raise InputError(f"{path}: the text contradicts its byte-order mark") from None
+    return _Reader(text, lambda line: f"{path}:{line}", path.parent).document()
+
+
+def parse_value(text: str, place: str) -> Node:
+    """A value from the command line."""
+    return _Reader(text, lambda line: place, Path()).document()
+
+
+class _Reader:
+    """Builds the tree from PyYAML's events, which lets it refuse a hostile file at once."""
+
+    def __init__(self, text: str, place: Any, folder: Path) -> None:
+        self.text, self.place, self.folder = text, place, folder
+        self.anchors: dict[str, Node] = {}
+        self.events: Iterator[Any] = yaml.parse(text, yaml.SafeLoader)
+
+    def document(self) -> Node:
+        try:
+            starts = (e for e in self.events if isinstance(e, yaml.DocumentStartEvent))
+            nodes = [self._node(next(self.events), 0) for _ in starts]
+        except yaml.MarkedYAMLError as error:
+            raise self._syntax_error(error) from None
+        except yaml.reader.ReaderError as error:
+            line = self.text.count("\n", 0, error.position) + 1
+            raise InputError(f"{self.place(line)}: not text (it holds a control code)") from None
+        filled = [node for node in nodes if node.value is not None]
+        if len(filled) > 1:
+            raise filled[1].error("a second YAML document; a config is one")
+        return filled[0] if filled else Node(None, self.place(1), self.folder)
+
+    def _syntax_error(self, error: yaml.MarkedYAMLError) -> InputError:
+        cause = (error.problem or "").replace("character '\\t'", "a tab (indent with spaces)")
+        if error.context_mark and error.context:
+            cause += f", {error.context} that starts on line {error.context_mark.line + 1}"
+        if "mapping values" in cause:
+            cause += "; check the indentation, and quote text that holds a colon"
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        return InputError(f"{self.place(line)}: not valid YAML: {cause}")
+
+    def _node(self, event: Any, depth: int) -> Node:
+        node = Node(None, self.place(event.start_mark.line + 1), self.folder)
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise node.error(f"*{event.anchor} refers to no finished &{event.anchor} above it")
+            node = self.anchors[event.anchor]
+        elif event.tag not in (None, "tag:yaml.org,2002:str"):
+            raise node.error(f"the tag {event.tag!r} is not allowed: a config is plain data")
+        elif isinstance(event, yaml.ScalarEvent):
+            node = node.holding(event.value if event.style or event.tag else _scalar(event.value))
+        elif depth < MAX_DEPTH:
+            node = self._collection(node, isinstance(event, yaml.MappingStartEvent), depth)
+        else:
+            node = replace(node, depth=1)
+        if depth + node.depth > MAX_DEPTH:
+            raise node.error(f"nested deeper than the limit of {MAX_DEPTH} levels")
+        if event.anchor:
+            self.anchors[event.anchor] = node
+        return node
+
+    def _collection(self, node: Node, is_mapping: bool, depth: int) -> Node:
+        items, size = [], 1
+        while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
+            items.append(self._node(event, depth + 1))
+            size += items[-1].size
+            if size > MAX_VALUES:
+                raise node.error(f"expands to more than the limit of {MAX_VALUES:,} values")
+        levels = 1 + max((item.depth for item in items), default=0)
+        return replace(
+            node, value=_mapping(items) if is_mapping else items, size=size, depth=levels
+        )
+
+
+def _mapping(items: list[Node]) -> dict[str, Node]:
+    own: dict[str, Node] = {}
+    for key, node in zip(items[::2], items[1::2], strict=True):
+        if isinstance(key.value, dict | list):
+            raise key.error("a key must be a name")
+        if (name := str(key.value)) in own:
+            raise key.error(f"duplicate key {name!r}; it is first given at {own[name].place}")
+        own[name] = replace(node, place=key.place)
+    if merge := own.pop("<<", None):
+        for base in merge.value if isinstance(merge.value, list) else [merge]:
+            if not isinstance(base.value, dict):
+                raise merge.error("<< merges only mappings")
+            own = base.value | own
+    return own
+
+
+def _scalar(text: str) -> Any:
+    """As YAML 1.2 reads it: 1e-4 is a number, 010 is ten, and `no` is a word."""
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if _NUMBER.fullmatch(text) else _WORDS.get(text.lower(), text)

@@ -1,0 +1,138 @@
+"""Finding a config, and applying its cases and the command line's overrides."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from sketchrun.config.bundled import bundled_configs
+from sketchrun.config.document import parse_value, read_document
+from sketchrun.config.node import Node
+from sketchrun.config.values import build, fields_of, known_keys, mapping
+from sketchrun.core.errors import InputError, unknown
+from sketchrun.core.parts import Count, Positive, Settings
+from sketchrun.results.layout import Plot
+
+OPTIONS = {"estimator": "method", "power": "method", "iterations": "method", "epochs": "solver"}
+"""Top-level keys that are handed to each method or solver that has them."""
+
+POINT_KEYS = ("data", "problem", "sketch", "method", "solver", *OPTIONS, "alpha", "m")
+"""The keys that can be swept, and that a case can set."""
+
+_NAMING_KEYS = {"ensemble", "file", "dataset", "kind", "name"}
+
+Override = tuple[list[str], Node]
+
+
+class Header(Settings):
+    """The keys that hold for a whole run."""
+
+    title: str = ""
+    """The figure's title."""
+    claim: str = ""
+    """What a paper says about this experiment, for the report."""
+    trials: Count = 20
+    seed: Annotated[int, Field(ge=0)] = 0
+    delta: Positive | None = None
+    """A trial is δ-optimal if its ratio is at most (1 + δ)², or for a loss, its error at most δ."""
+
+
+@dataclass(frozen=True)
+class Config:
+    name: str
+    root: Node
+    header: Header
+    plot: Plot
+    cases: dict[str | None, Node]
+    """For each case, the top-level keys with the case's own on top. None stands for no cases."""
+
+    def resolved(self) -> dict[str, Any]:
+        """A config that gives the same run with no overrides."""
+        plain = self.root.plain() | {"trials": self.header.trials, "seed": self.header.seed}
+        return {key: value for key, value in plain.items() if value is not None}
+
+
+def override(assignment: str) -> Override:
+    """From `problem.radius=5`."""
+    path, equals, text = assignment.partition("=")
+    if not (equals and all(path.strip().split("."))):
+        raise InputError(f"--set {assignment}: write key=value, as in --set problem.radius=5")
+    return path.strip().split("."), parse_value(text, f"--set {path.strip()}")
+
+
+def load_config(
+    source: str | Path | Mapping[str, Any], overrides: Sequence[Override] = ()
+) -> Config:
+    """From a path, the name of a bundled config, or a dictionary."""
+    if isinstance(source, Mapping):
+        name, root = "sweep", Node.of(source, "config")
+    else:
+        path = find_config(source)
+        name, root = path.stem, read_document(path)
+    if root.value is None:
+        raise root.error("the config is empty; `sketchrun init NAME` writes one to start from")
+    mapping(root, "a config")
+    for path_to_key, node in overrides:
+        root = _overridden(root, path_to_key, node)
+    top, header_keys = root.value, fields_of(Header)
+    # Keys that start with x- are free, as a place for YAML anchors.
+    used = {key: node for key, node in top.items() if not key.startswith("x-")}
+    known_keys(used, [*header_keys, *POINT_KEYS, "metrics", "plot", "cases"], "")
+    header = build(Header, root.holding({k: top[k] for k in header_keys if k in top}), "the config")
+    present = {key: node for key, node in used.items() if node.value is not None}
+    plot = build(Plot, present["plot"], "plot") if "plot" in present else Plot()
+    cases: dict[str | None, Node] = {None: root}
+    if "cases" in present:
+        cases = {k: _merged(root, v) for k, v in mapping(present["cases"], "cases").items()}
+        if not cases:
+            raise present["cases"].error("cases is empty")
+    return Config(name, root, header, plot, cases)
+
+
+def find_config(source: str | Path) -> Path:
+    path, bundled = Path(source), bundled_configs()
+    if path.exists() and not path.is_dir():
+        return path
+    if str(source) in bundled:
+        return bundled[str(source)]
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, not a config")
+    if path.suffix or len(path.parts) > 1:
+        hint = f"; the bundled config is called {path.stem}" if path.stem in bundled else ""
+        raise InputError(f"{path}: no such file{hint}")
+    raise InputError(f"no file {path}, and an " + unknown("bundled config", str(source), bundled))
+
+
+def _overridden(root: Node, path: list[str], value: Node) -> Node:
+    root = _assigned(root, path, value)
+    if path == ["m"] and "alpha" in root.value and "alpha" not in str(value.plain()):
+        root = _assigned(root, ["alpha"], value.holding(None))
+    cases = root.value.get("cases")
+    for label, case in cases.value.items() if cases and isinstance(cases.value, dict) else ():
+        if isinstance(case.value, dict) and path[0] in case.value:  # an override wins over a case
+            root = _assigned(root, ["cases", label, *path], value)
+    return root
+
+
+def _assigned(node: Node, path: list[str], value: Node) -> Node:
+    if not path:
+        return value
+    if not isinstance(node.value, dict | None):
+        raise value.error(f"{path[0]!r} has no place in the value at {node.place}; set that whole")
+    fields = node.value or {}
+    inner = _assigned(fields.get(path[0], value.holding(None)), path[1:], value)
+    return node.holding(fields | {path[0]: inner})
+
+
+def _merged(root: Node, case: Node) -> Node:
+    own = {} if case.value is None else mapping(case, "a case")
+    known_keys(own, POINT_KEYS, "case")
+    merged = root.value | own
+    for key, node in own.items():
+        base = root.value.get(key)
+        both = base and isinstance(base.value, dict) and isinstance(node.value, dict)
+        if both and key in POINT_KEYS[:5] and not _NAMING_KEYS & set(node.value):
+            merged[key] = node.holding(base.value | node.value)
+    return case.holding(merged)

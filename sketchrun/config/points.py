@@ -1,0 +1,141 @@
+"""The points of a sweep: every combination of a config's swept values."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple
+
+from sketchrun.config.choices import Choice, choices
+from sketchrun.config.formula import Formula
+from sketchrun.config.loading import OPTIONS, Config
+from sketchrun.config.node import Node
+from sketchrun.config.values import build, fields_of, is_sweep, sweep, within_limit
+from sketchrun.core.errors import InputError
+from sketchrun.core.parts import Count, Positive, Settings, canonical
+from sketchrun.data.source import Source
+from sketchrun.methods import Method, default_method
+from sketchrun.methods.right import Adaptive
+from sketchrun.problems import Problem
+from sketchrun.sketches import Sketch
+from sketchrun.solvers import Solver
+
+
+class _Numbers(Settings):
+    alpha: Positive | None = None
+    m: Count | None = None
+
+
+class Size(NamedTuple):
+    formula: Formula
+    alpha: float | None
+    node: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Combination:
+    """A point, as the config wrote it."""
+
+    case: str | None
+    data: Choice[Source]
+    problem: Choice[Problem]
+    sketch: Choice[Sketch]
+    method: Choice[Method]
+    solver: Choice[Solver]
+    options: dict[str, Any]
+    size: Size
+    swept: frozenset[str]
+    """Those of the options, `alpha` and `m` that were written as sweeps."""
+
+
+def combinations(config: Config, sketch: str = "gaussian") -> list[Combination]:
+    """`sketch` is the default."""
+    found: list[Combination] = []
+    for label, case in config.cases.items():
+        for combination in _of_case(label, case, sketch):
+            found.append(combination)
+            within_limit(len(found), case)
+    for case in config.cases.values():
+        _require_takers(case, found)
+    return found
+
+
+def _of_case(label: str | None, case: Node, sketch: str) -> Iterator[Combination]:
+    top = {key: node for key, node in case.value.items() if node.value is not None}
+    for key in ("data", "problem"):
+        if key not in top:
+            raise case.error(f"the config needs the key {key!r}")
+    sources, problems = choices("data", top["data"]), choices("problem", top["problem"])
+    sketches = choices("sketch", top.get("sketch", case.holding(sketch)))
+    axes = {key: sweep(top[key], key) for key in OPTIONS if key in top}
+    swept = frozenset(key for key in (*OPTIONS, "alpha", "m") if key in top and is_sweep(top[key]))
+    sizes = _sizes(top)
+    count = len(sources) * len(problems) * len(sketches) * max(len(sizes), 1)
+    within_limit(count * prod(map(len, axes.values())), case)
+    for source, problem, *values in product(sources, problems, *axes.values()):
+        options = dict(zip(axes, values, strict=True))
+        written = {
+            k: canonical(v.value) if isinstance(v.value, str) else v.value
+            for k, v in options.items()
+        }
+        methods = top.get("method", case.holding(default_method(problem.part)))
+        solvers = choices("solver", top.get("solver", case.holding("auto")), options)
+        for method, solver in product(choices("method", methods, options), solvers):
+            _require_fit(source, problem, method, solver)
+            if method.part.sketches and not sizes:
+                raise case.error("the config needs the key 'm': a formula, or a list of sizes")
+            unsketched = [(sketches[0], Size(Formula("1"), None, case))]
+            for one, size in product(sketches, sizes) if method.part.sketches else unsketched:
+                yield Combination(label, source, problem, one, method, solver, written, size, swept)
+
+
+def _sizes(top: dict[str, Node]) -> list[Size]:
+    if "m" not in top:
+        return []
+    alphas = (
+        [_number("alpha", node) for node in sweep(top["alpha"], "alpha")] if "alpha" in top else []
+    )
+    written = sweep(top["m"], "m")
+    within_limit(len(written) * len(alphas), top["m"])
+    sizes: list[Size] = []
+    for node in written:
+        text = node.value if isinstance(node.value, str) else str(_number("m", node))
+        try:
+            formula = Formula(text)
+            formula.constant  # noqa: B018  (a formula without variables fails now or never)
+        except InputError as error:
+            raise node.error(str(error)) from None
+        if "alpha" in formula.variables and not alphas:
+            raise node.error("the formula for m uses alpha, and the config gives no alpha")
+        if alphas and "alpha" not in formula.variables:
+            raise top["alpha"].error(f"alpha is given, and m = {formula.text} does not use it")
+        sizes += [Size(formula, alpha, node) for alpha in alphas or [None]]
+    return sizes
+
+
+def _number(key: str, node: Node) -> Any:
+    return getattr(build(_Numbers, node.holding({key: node}), key), key)
+
+
+def _require_fit(
+    source: Choice[Source], problem: Choice[Problem], method: Choice[Method], solver: Choice[Solver]
+) -> None:
+    kind = problem.part.name
+    if reason := method.part.refusal(problem.part, source.part.intercept):
+        raise method.node.error(f"the method {method.part.name} cannot run on {kind}: {reason}")
+    if not solver.part.takes(problem.part):
+        raise solver.node.error(f"the solver {solver.part.name} does not take {kind}; try auto")
+
+
+def _require_takers(case: Node, found: list[Combination]) -> None:
+    """An option that would change nothing anywhere is a mistake, unless it spells a default."""
+    defaults = Adaptive().model_dump()
+    for key, section in OPTIONS.items():
+        node = case.value.get(key)
+        if node is None or node.value is None or canonical(node.plain()) == str(defaults.get(key)):
+            continue
+        classes = {type(getattr(one, section).part) for one in found}
+        in_formula = any(key in one.size.formula.variables for one in found)
+        if not in_formula and not any(key in fields_of(cls) for cls in classes):
+            names = ", ".join(sorted(cls.name for cls in classes))
+            raise node.error(f"{key} has no effect on the {section} {names}")

@@ -1,0 +1,93 @@
+"""A JSON Schema of the config, for editors. It is made from the registered parts."""
+
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from sketchrun.config.choices import SECTIONS, SOURCES
+from sketchrun.config.loading import OPTIONS, Header
+from sketchrun.config.values import Range
+from sketchrun.core.parts import Count, Part, Positive, Settings
+from sketchrun.results.layout import Plot
+
+Schema = dict[str, Any]
+
+
+def config_schema() -> Schema:
+    sections = {section: _section(section) for section in SECTIONS}
+    options = {key: _keys(_classes(section))[key] for key, section in OPTIONS.items()}
+    size = {"anyOf": [TypeAdapter(Count).json_schema(), {"type": "string"}]}
+    point = {
+        section: {"$ref": f"#/$defs/{section}"} for section in sections if section != "metrics"
+    }
+    point |= options | {"alpha": _swept(TypeAdapter(Positive).json_schema()), "m": _swept(size)}
+    plot = {key: _one_or_many(value) for key, value in _properties(Plot).items()}
+    rest = {
+        "metrics": {"$ref": "#/$defs/metrics"},
+        "plot": _closed(plot),
+        "cases": {
+            "type": "object",
+            "additionalProperties": _closed(point) | {"type": ["object", "null"]},
+        },
+    }
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "A sketchrun config",
+        **_closed(_properties(Header) | point | rest),
+        "patternProperties": {"^x-": {}},
+        "$defs": sections
+        | {"range": _closed(_properties(Range)) | {"required": ["start", "stop"]}},
+    }
+
+
+def _classes(section: str) -> list[type[Part]]:
+    return [
+        *SECTIONS[section][1].classes.values(),
+        *(SOURCES.values() if section == "data" else ()),
+    ]
+
+
+def _section(section: str) -> Schema:
+    naming_key, registry = SECTIONS[section]
+    name = {"enum": list(registry.classes)}
+    names = {"anyOf": [name, {"type": "array", "items": name}]}
+    part = {"anyOf": [name, _closed({naming_key: names} | _keys(_classes(section)))]}
+    return {"anyOf": [part, {"type": "array", "items": part}]}
+
+
+def _keys(classes: list[type[Part]]) -> Schema:
+    """Every key of any of the classes."""
+    found: dict[str, list[Schema]] = {}
+    for cls in classes:
+        for key, value in _properties(cls).items():
+            if value not in found.setdefault(key, []):
+                found[key].append(value)
+    return {
+        key: _swept({"anyOf": list(map(_one_or_many, values))})
+        | {"description": next((v["description"] for v in values if "description" in v), key)}
+        for key, values in found.items()
+    }
+
+
+def _properties(cls: type[Settings]) -> Schema:
+    properties = cls.model_json_schema(by_alias=True)["properties"]
+    return {
+        key: {k: v for k, v in value.items() if k not in ("title", "default")}
+        for key, value in properties.items()
+    }
+
+
+def _one_or_many(value: Schema) -> Schema:
+    """A list of names may be written as one name, and a column may go by its number."""
+    if value.get("items") != {"type": "string"}:
+        return value
+    name = {"type": ["string", "integer"]}
+    return value | {"type": ["array", *name["type"]], "items": name}
+
+
+def _swept(value: Schema) -> Schema:
+    return {"anyOf": [value, {"type": "array", "items": value}, {"$ref": "#/$defs/range"}]}
+
+
+def _closed(properties: Schema) -> Schema:
+    return {"type": "object", "properties": properties, "additionalProperties": False}

@@ -1,0 +1,46 @@
+"""A config as one solve: the one point that it names, and its m or its δ."""
+
+from dataclasses import dataclass, replace
+
+from sketchrun.config.formula import Formula
+from sketchrun.config.labels import label
+from sketchrun.config.loading import Config
+from sketchrun.config.node import Node
+from sketchrun.config.points import Combination, combinations
+from sketchrun.methods.accuracy import DEFAULT_SKETCH
+
+
+@dataclass(frozen=True)
+class Single:
+    point: Combination
+    formula: Formula | None
+    """The config's own m, if it names one size that needs no exact solution."""
+
+
+def single(config: Config) -> Single:
+    def without_sizes(case: Node) -> Node:
+        kept = {key: node for key, node in case.value.items() if key != "alpha"}
+        return case.holding(kept | {"m": case.holding(1)})
+
+    cases = {name: without_sizes(case) for name, case in config.cases.items()}
+    found = combinations(replace(config, cases=cases), DEFAULT_SKETCH)
+    if len(found) > 1:
+        rows = label(found)
+        swept = [key for key in rows[0] if len({row[key] for row in rows}) > 1]
+        sections = {key: s for s in ("data", "problem") for key in getattr(found[0], s).values}
+        paths = {key: f"{sections[key]}.{key}" if key in sections else key for key in swept}
+        hint = " ".join(f"--set {paths[key]}={rows[0][key]}" for key in swept if key != "case")
+        raise config.root.error(
+            f"solve takes one problem, and this config sweeps {', '.join(swept)}; "
+            + (
+                "write the case that you want as a config"
+                if "case" in swept
+                else f"choose, as in {hint}"
+            )
+        )
+    (case,) = config.cases.values()
+    has_size = case.value.get("m", Node(None, "")).value is not None
+    sized = combinations(config, DEFAULT_SKETCH) if has_size else []
+    if len(sized) == 1 and not sized[0].size.formula.variables & {"k", "width"}:
+        return Single(sized[0], sized[0].size.formula)
+    return Single(found[0], None)

@@ -1,1 +1,0 @@
-"""From a config to finished trials: document → config → plan → preflight → runner → trial."""

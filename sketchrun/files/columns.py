@@ -1,0 +1,54 @@
+"""Finding the columns that the options name."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+
+from sketchrun.core.errors import unknown
+from sketchrun.files.options import FileOptions
+from sketchrun.files.place import Place
+
+
+def folded(name: object) -> str:
+    """A name without the differences that people do not see or do not mean."""
+    return re.sub(r"[\s_\u200b\ufeff-]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def matches(wanted: object, names: Sequence[str]) -> list[int]:
+    """The positions of a name: as it is spelled or, failing that, folded."""
+    exact = [j for j, name in enumerate(names) if name == str(wanted)]
+    if exact or re.fullmatch(r"-\d+", str(wanted)):
+        return exact
+    key = folded(wanted)
+    return [j for j, name in enumerate(names) if folded(name) == key]
+
+
+def find(wanted: str | int, place: Place, what: str = "column") -> int:
+    """The position of a name among `place.names`, or of a number that is not one of them."""
+    found, count = matches(wanted, place.names), len(place.names)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        numbers = " and ".join(str(j + 1) for j in found)
+        raise place.error(f"{what}s {numbers} are each named {wanted!r}; give a number instead")
+    if not re.fullmatch(r"-?\d{1,18}", str(wanted)):
+        raise place.error(unknown(what, wanted, place.names))
+    number = int(wanted)
+    if not 1 <= abs(number) <= count:
+        raise place.error(f"there is no {what} {number}; they are numbered from 1 to {count}")
+    return number - 1 if number > 0 else count + number
+
+
+def choose(
+    place: Place, options: FileOptions, target: int | None, unwanted: Collection[int] = ()
+) -> list[int]:
+    """The columns of the matrix. The `unwanted` are left out unless `columns` names them."""
+    if options.columns:
+        chosen = list(dict.fromkeys(find(name, place) for name in options.columns))
+    else:
+        chosen = [j for j in range(len(place.names)) if j not in unwanted]
+    dropped = {target, *(find(name, place) for name in options.drop)}
+    chosen = [j for j in chosen if j not in dropped]
+    if not chosen:
+        raise place.error("no column is left for the matrix; check `target`, `columns` and `drop`")
+    return chosen

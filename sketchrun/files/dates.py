@@ -1,0 +1,93 @@
+"""Putting the rows of a price table in the order of time."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import product
+
+import numpy as np
+import pyarrow as pa
+
+from sketchrun.files.columns import folded
+from sketchrun.files.place import Place, quoted
+
+_NAMES = {"date", "dates", "datetime", "time", "timestamp", "day", "week", "month", "year"}
+_NAMES |= {"period", "datum", "fecha"}
+_DAYS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y %m", "%m %Y")
+_DAYS_IN_WORDS = ("%d %b %Y", "%d %b %y", "%b %d %Y", "%b %Y", "%d %B %Y", "%B %d %Y", "%B %Y")
+_TIMES = ("", " %H %M", " %H %M %S", " %I %M %p", " %I %M %S %p")
+_SEPARATORS = r"[-/.,:\s]+"
+_ISO = r"\d{4}-\d\d-\d\d"
+
+
+def names_time(name: str) -> bool:
+    return folded(name) in _NAMES
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell can only be a date: 12.2024 could as well be a price."""
+    if re.fullmatch(r"[\d\s]*[.,]?[\d\s]*", cell):
+        return bool(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", cell))
+    return bool(re.match(_ISO, cell) or list(_formats(cell)))
+
+
+def counts_rows(column: pa.ChunkedArray) -> bool:
+    """Whether a plain column is 0, 1, 2, … or 1, 2, 3, …"""
+    cells = [str(cell).removesuffix(".0") for cell in column.to_pylist()]
+    counts = [str(i) for i in range(len(cells) + 1)]
+    return len(cells) > 3 and cells in (counts[:-1], counts[1:])
+
+
+def order(column: pa.ChunkedArray, place: Place) -> np.ndarray:
+    """The rows from oldest to newest. Day and month may stay ambiguous if the order does not."""
+    readings = _readings(column)
+    complete = [times for times in readings if np.isfinite(times).all()]
+    if not complete:
+        i = max(int(np.isfinite(times).argmin()) for times in readings)
+        raise place.error(f"{quoted(column[i])} is not a date; write it as 2024-01-31", i, 0)
+    monotonic = [times for times in complete if _monotonic(times)]
+    times, *rivals = monotonic or complete
+    rows = np.argsort(times, kind="stable")
+    if any((np.argsort(rival, kind="stable") != rows).any() for rival in rivals):
+        raise place.error("day and month cannot be told apart; write dates as 2024-01-31", 0, 0)
+    if (repeated := np.diff(times[rows]) == 0).any():
+        i = int(rows[repeated.argmax() + 1])
+        raise place.error(f"{quoted(column[i])} occurs twice; keep one row per date", i, 0)
+    return rows
+
+
+def _readings(column: pa.ChunkedArray) -> list[np.ndarray]:
+    """The column as times under each format that its first cell allows; NaN where one fails."""
+    import pandas as pd
+
+    text = pd.Series(column.to_pylist(), dtype=object)
+    first = str(text[0])
+    if re.match(_ISO, first):
+        parsed = [pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)]
+    else:
+        words = text.map(lambda cell: re.sub(_SEPARATORS, " ", str(cell)))
+        parsed = [
+            pd.to_datetime(words, format=form, errors="coerce", utc=True)
+            for form in _formats(first)
+        ]
+    epoch = pd.Timestamp(0, tz="UTC")
+    readings = [(times - epoch).dt.total_seconds().to_numpy() for times in parsed]
+    if any(np.isfinite(times).all() for times in readings):
+        return readings
+    # Plain numbers pass for times only if they are in order: otherwise they may be prices.
+    counts = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float)
+    return [counts] if _monotonic(counts) else readings or [np.full(len(text), np.nan)]
+
+
+def _monotonic(times: np.ndarray) -> bool:
+    return bool((np.diff(times) > 0).all() or (np.diff(times) < 0).all())
+
+
+def _formats(cell: str) -> Iterator[str]:
+    words = re.sub(_SEPARATORS, " ", cell)
+    for day, time in product(_DAYS + _DAYS_IN_WORDS, _TIMES):
+        try:
+            datetime.strptime(words, day + time)
+        except ValueError:
+            continue
+        yield day + time

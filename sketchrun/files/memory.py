@@ -1,0 +1,30 @@
+"""Arrays from Python as the data of a sweep."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sketchrun.data.dataset import Dataset, Target
+from sketchrun.data.source import Source
+from sketchrun.files.arrays import from_arrays
+
+
+class InMemory(Source):
+    """A matrix and a target that were passed from Python."""
+
+    name: ClassVar[str] = "arrays"
+
+    A: Any
+    y: Any = None
+
+    def read(self, rng: np.random.Generator, target: Target) -> Dataset:
+        return from_arrays(self.A, self.y, target)
+
+    def settings(self) -> dict[str, Any]:
+        import joblib
+
+        options = self.model_dump(exclude={"A", "y"}, exclude_defaults=True)
+        return options | {"content": joblib.hash((self.A, self.y), "sha1", coerce_mmap=True)}
+
+    def __str__(self) -> str:
+        return f"arrays of shape {np.shape(self.A)}"

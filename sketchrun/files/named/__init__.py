@@ -1,0 +1,75 @@
+"""Well-known data sets, by name."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from sketchrun.core.errors import InputError
+from sketchrun.core.parts import Count
+from sketchrun.data.dataset import Dataset, Target
+from sketchrun.data.source import Source
+from sketchrun.files.named import bundled, cifar10, mnist
+from sketchrun.files.named.corpus import Corpus, Split
+
+__all__ = ["NamedData"]
+
+
+class NamedData(Source):
+    """A well-known data set."""
+
+    name: ClassVar[str] = "dataset"
+
+    dataset: Literal["diabetes", "breast_cancer", "digits", "mnist", "cifar10"]
+    """Which one. The first three need no download."""
+    path: Path | None = None
+    """For mnist, mnist.npz or the folder of IDX files; for cifar10, the folder of batches."""
+    classes: Literal["all", "parity"] = "all"
+    """With `parity`, even digits against odd ones."""
+    train: Count | None = None
+    """Use the first so many training rows."""
+
+    def read(self, rng: np.random.Generator, target: Target) -> Dataset:
+        if self.classes == "parity" and self.dataset not in ("digits", "mnist"):
+            raise InputError(f"`classes: parity` is for digits and mnist, not {self.dataset}")
+        if self.dataset == "diabetes" and target == "label":
+            raise InputError("diabetes has no classes; use a regression problem, or breast_cancer")
+        corpus = self._corpus()
+        A, y = corpus.train
+        if self.train and self.train > len(A):
+            raise InputError(f"`train` is {self.train:,}, but {self.dataset} has {len(A):,} rows")
+        rows = self.train or corpus.usual_rows
+        data = self._dataset(corpus, (A[:rows], y[:rows]), target)
+        if target == "label" and np.ptp(np.asarray(data.y)) == 0:
+            raise InputError(f"the first rows of {self.dataset} have one class only; raise `train`")
+        return replace(
+            data, test=self._dataset(corpus, corpus.test, target) if corpus.test else None
+        )
+
+    def files(self) -> list[Path]:
+        if self.path and self.dataset in ("mnist", "cifar10"):
+            return (mnist if self.dataset == "mnist" else cifar10).files(self.path)
+        return []
+
+    def _corpus(self) -> Corpus:
+        if self.dataset == "mnist":
+            return mnist.load(self.path)
+        if self.dataset == "cifar10":
+            return cifar10.load(self.path)
+        if self.path:
+            raise InputError(f"{self.dataset} comes with scikit-learn; leave `path` out")
+        return bundled.load(self.dataset)
+
+    def _dataset(self, corpus: Corpus, split: Split, target: Target) -> Dataset:
+        A, y = split
+        A = np.divide(A, 255, dtype=np.float32) if A.dtype == np.uint8 else np.ascontiguousarray(A)
+        classes = corpus.classes
+        if self.classes == "parity":
+            y, classes = y % 2, ("even", "odd")
+        if target == "none":
+            return Dataset(A, names=corpus.names)
+        if target == "label":
+            return Dataset(A, y.astype(np.intp), classes, corpus.names)
+        y = y.astype(np.float64)
+        return Dataset(A, 2 * y - 1 if len(classes) == 2 else y, names=corpus.names)

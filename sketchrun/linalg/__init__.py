@@ -1,0 +1,1 @@
+"""Matrices that need not be arrays, passes over their rows, and factorisations."""

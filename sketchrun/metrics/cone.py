@@ -1,0 +1,42 @@
+"""Projection onto the transformed tangent cone AK, for any constraint that can be solved."""
+
+import numpy as np
+
+from sketchrun.linalg.factor import compress, nonzero, unit_column_svd
+from sketchrun.linalg.matrix import Dense
+from sketchrun.methods import Instance
+from sketchrun.problems import LeastSquares
+from sketchrun.solvers import Auto, Solution, Status
+
+_STEP = 1e-4
+"""How far from Ax* the set is probed, relative to ‖Ax*‖."""
+
+
+class TangentCone:
+    """Close to Ax*, the set AC is the cone AK: fitting y = Ax* + tv projects tv onto it."""
+
+    def __init__(self, instance: Instance) -> None:
+        program = instance.program
+        assert isinstance(program, LeastSquares)
+        self.constraint, self.original, self.A = program.constraint, program.A, program.A
+        self.turn: np.ndarray | None = None
+        n, d = program.A.shape
+        if n > 2 * d:  # work in an orthonormal basis of the range of A
+            _, s, W = unit_column_svd(compress(program.A, np.zeros(n))[0], n)
+            self.A = Dense(s[:, None] * W)
+            self.turn = W / nonzero(program.A.column_norms) ** 2 / s[:, None]
+        self.apex = self.A.dot(instance.exact.x)
+        self.reach = _STEP * float(np.linalg.norm(self.apex) or np.linalg.norm(program.y) or 1.0)
+        self.start: Solution = instance.exact
+
+    def reach_along(self, v: np.ndarray) -> float:
+        """The norm of the projection of v onto AK: the largest ⟨v, z⟩ over its unit ball."""
+        if self.turn is not None:
+            v = self.turn @ self.original.tdot(v)
+        if not v.any():
+            return 0.0
+        t = self.reach / np.linalg.norm(v)
+        found = Auto().solve(LeastSquares(self.A, self.apex + t * v, self.constraint), self.start)
+        if found.status != Status.OPTIMAL:
+            raise ArithmeticError(f"a projection onto the tangent cone has the gap {found.gap:.1e}")
+        return float(np.linalg.norm(self.A.dot(found.x) - self.apex) / t)

@@ -1,0 +1,98 @@
+"""Widths of the transformed tangent cone AK (Pilanci–Wainwright, equations 5, 9 and 10)."""
+
+from collections.abc import Iterable
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from sketchrun.core.parts import register
+from sketchrun.core.streams import random_signs, stream
+from sketchrun.methods import Instance
+from sketchrun.metrics.base import Metric, Outcome
+from sketchrun.metrics.cone import TangentCone
+from sketchrun.problems import Constraint, LeastSquares
+
+
+class _MonteCarlo(Metric):
+    problems: ClassVar = Constraint
+    samples: Annotated[int, Field(ge=2, le=10**6)] = 32
+    """Random directions for each instance. Each costs two solves."""
+
+    def reaches(self, instance: Instance, directions: Iterable[np.ndarray]) -> np.ndarray:
+        """How far the cone reaches along each direction, and along its opposite."""
+        cone = instance.remember("cone", lambda: TangentCone(instance))
+        return np.array([(cone.reach_along(v), cone.reach_along(-v)) for v in directions])
+
+
+def _average(name: str, values: np.ndarray) -> dict[str, float]:
+    return {name: values.mean(), f"{name}_stderr": values.std(ddof=1) / np.sqrt(len(values))}
+
+
+def _with_stderr(name: str, label: str) -> dict[str, str]:
+    return {name: label, f"{name}_stderr": f"standard error of the {label}"}
+
+
+@register("width")
+class Width(_MonteCarlo):
+    """The Gaussian width W(AK), the statistical dimension, and the corollaries' bound on W."""
+
+    columns: ClassVar = {
+        **_with_stderr("width", "Gaussian width"),
+        **_with_stderr("statistical_dimension", "statistical dimension"),
+        "width_bound": "the corollary's bound on the width",
+        "m_per_squared_width": "m / W²(AK)",
+    }
+
+    def of(self, instance: Instance) -> dict[str, float]:
+        return instance.remember(("width", self.samples), lambda: self._estimate(instance))
+
+    def measure(self, outcome: Outcome) -> dict[str, float]:
+        found = self.of(outcome.instance)
+        square = found["width"] ** 2
+        return found | ({"m_per_squared_width": outcome.m / square} if square else {})
+
+    def _estimate(self, instance: Instance) -> dict[str, float]:
+        program, rng = instance.program, stream(instance.purpose, "width")
+        assert isinstance(program, LeastSquares)
+        draws = (rng.standard_normal(len(program.y)) for _ in range(self.samples))
+        reaches = self.reaches(instance, draws)
+        bound = np.inf
+        if program.A.shape[1] <= 2000 and instance.k:
+            bound = program.constraint.width_bound(program, instance.k)
+        return {
+            **_average("width", reaches.max(axis=1)),
+            **_average("statistical_dimension", (reaches**2).mean(axis=1)),
+            # Corollary 2's √rank holds for every set.
+            "width_bound": bound if np.isfinite(bound) else np.sqrt(instance.rank),
+        }
+
+
+@register("rademacher_width")
+class RademacherWidth(_MonteCarlo):
+    """The Rademacher width R(AK)."""
+
+    columns: ClassVar = _with_stderr("rademacher_width", "Rademacher width")
+
+    def measure(self, outcome: Outcome) -> dict[str, float]:
+        instance = outcome.instance
+
+        def estimate() -> dict[str, float]:
+            rng, n = stream(instance.purpose, self.name), instance.program.A.shape[0]
+            draws = (random_signs(rng, 1, n)[0] for _ in range(self.samples))
+            return _average(self.name, self.reaches(instance, draws).max(axis=1))
+
+        return instance.remember((self.name, self.samples), estimate)
+
+
+@register("sketch_width")
+class SketchWidth(_MonteCarlo):
+    """The S-Gaussian width of AK, over fresh sketches of the point's kind and size."""
+
+    columns: ClassVar = _with_stderr("sketch_width", "S-Gaussian width")
+
+    def measure(self, outcome: Outcome) -> dict[str, float]:
+        m, n = outcome.m, outcome.instance.program.A.shape[0]
+        rng, sketch = outcome.draw.rng(m, self.name), outcome.draw.sketch
+        draws = (sketch.matrix(m, n, rng).T @ rng.standard_normal(m) for _ in range(self.samples))
+        return _average(self.name, self.reaches(outcome.instance, draws).max(axis=1))

@@ -1,0 +1,1 @@
+"""From points to finished trials: plan → preflight → execution → trial."""

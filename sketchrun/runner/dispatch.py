@@ -1,0 +1,92 @@
+"""Feeding trials to a pool of workers, local or remote, and surviving the loss of one."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from queue import Empty, SimpleQueue
+from typing import Any, Protocol
+
+from sketchrun.results.store import Record
+from sketchrun.runner.job import Job, Unit
+from sketchrun.runner.trial import failure
+
+_BATCH_SECONDS = 0.25
+"""Tiny trials travel in batches of about this much work."""
+_ATTEMPTS = 3
+
+
+class WorkerLost(Exception):
+    """A worker died while it held the batch."""
+
+
+class Pool(Protocol):
+    def window(self) -> int:
+        """How many batches may be in flight."""
+
+    def submit(self, units: list[Unit]) -> Any:
+        """A future."""
+
+    def result(self, future: Any) -> tuple[list[Record], float]:
+        """Raises WorkerLost."""
+
+    def close(self) -> None: ...
+
+
+def dispatch(pool: Pool, job: Job, groups: Iterable[Iterator[Unit]]) -> Iterator[list[Record]]:
+    """Records as they arrive. The units of one group take about the same time."""
+    batches, arrived = _Batches(groups), SimpleQueue[Any]()
+    flying: dict[Any, tuple[list[Unit], Any, int]] = {}
+    suspects: deque[tuple[Unit, int]] = deque()
+
+    def send(units: list[Unit], group: Any, attempt: int) -> None:
+        future = pool.submit(units)
+        flying[future] = units, group, attempt
+        future.add_done_callback(arrived.put)
+
+    def fill() -> None:
+        # What a lost worker held runs alone, so that a trial that kills workers blames no other.
+        if suspects and not flying:
+            unit, attempt = suspects.popleft()
+            send([unit], None, attempt)
+        while not suspects and len(flying) < pool.window():
+            if any(attempt for *_, attempt in flying.values()) or not (units := batches.take()):
+                break
+            send(units, batches.group, 0)
+
+    fill()
+    while flying:
+        try:
+            future = arrived.get(timeout=0.5)  # without a timeout, Windows would ignore Ctrl-C
+        except Empty:
+            fill()  # a cluster may have grown
+            yield []  # lets the runner store what it still holds
+            continue
+        units, group, attempt = flying.pop(future)
+        try:
+            records, seconds = pool.result(future)
+            batches.took(group, seconds / len(units))
+        except WorkerLost:
+            records, reason = [], f"its worker died {_ATTEMPTS} times (a crash, or out of memory)"
+            if attempt < _ATTEMPTS:
+                suspects.extend((unit, attempt + 1) for unit in units)
+            else:
+                records = [failure(job.points[i], units[0].trial, reason) for i in units[0].points]
+        fill()
+        yield records
+
+
+class _Batches:
+    def __init__(self, groups: Iterable[Iterator[Unit]]) -> None:
+        self.groups, self.size = iter(groups), 1
+        self.group = next(self.groups, None)
+
+    def take(self) -> list[Unit]:
+        while self.group is not None:
+            if units := list(islice(self.group, self.size)):
+                return units
+            self.group, self.size = next(self.groups, None), 1
+        return []
+
+    def took(self, group: Any, seconds_each: float) -> None:
+        if group is self.group:
+            self.size = max(1, min(4 * self.size, int(_BATCH_SECONDS / max(seconds_each, 1e-4))))

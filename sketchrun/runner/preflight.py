@@ -1,0 +1,98 @@
+"""Everything that can be refused before any work is: bad data, bad formulas, too little memory."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sketchrun.config.node import placed
+from sketchrun.config.points import Combination
+from sketchrun.core.memory import require_memory
+from sketchrun.data.dataset import LARGE
+from sketchrun.data.ensembles import Ensemble
+from sketchrun.methods import Instance
+from sketchrun.runner.plan import Plan
+from sketchrun.runner.trial import Point, Workbench
+
+_INTERPRETER = 150e6
+"""Bytes that a worker needs before it holds any data."""
+
+
+@dataclass
+class Preflight:
+    fixed: dict[str, Workbench] = field(default_factory=dict)
+    """The data that all trials share, already loaded."""
+    sizes: dict[str, int] = field(default_factory=dict)
+    """Each point's m in the first trial, where that is cheap to know."""
+    memory: float = _INTERPRETER
+    """Roughly the most bytes that one trial needs."""
+
+    @property
+    def is_large(self) -> bool:
+        return any(bench.is_large for bench in self.fixed.values())
+
+    @property
+    def notes(self) -> list[str]:
+        datasets = (data for bench in self.fixed.values() for data in bench.datasets.values())
+        return list(dict.fromkeys(note for data in datasets for note in data.notes))
+
+
+def preflight(plan: Plan, keys: Iterable[str]) -> Preflight:
+    """Set up the first trial of the points with these keys."""
+    wanted, found = set(keys), Preflight()
+    by_data: dict[str, list[tuple[Point, Combination]]] = {}
+    for point, written in zip(plan.points, plan.written, strict=True):
+        if point.key in wanted:
+            by_data.setdefault(point.data_key, []).append((point, written))
+    with threadpool_limits(1):  # as in a worker, so that what is kept has the same rounding
+        for key, pairs in by_data.items():
+            bench = Workbench(pairs[0][0].source, pairs[0][0].seed, 0)
+            if not bench.source.random:
+                found.fixed[key] = bench
+            for point, written in pairs:
+                _check(point, written, bench, found)
+    return found
+
+
+def _check(point: Point, written: Combination, bench: Workbench, found: Preflight) -> None:
+    copies = 0.0
+    if isinstance(point.source, Ensemble):
+        copies = 16.0 * point.source.stored() + 64.0 * max(point.source.shape())
+        with placed(written.data.node):
+            require_memory(copies, "a {:,} × {:,} instance".format(*point.source.shape()))
+    with placed(written.data.node):
+        bench.dataset(point.problem)
+    with placed(written.problem.node):
+        instance = bench.instance(point)
+        for metric in point.metrics:
+            metric.check(instance)
+    with placed(written.size.node):
+        m, (n, d) = _first_size(point, instance, bench), instance.program.A.shape
+        need = _INTERPRETER + max(copies, _bytes_held(instance))
+        need += 8 * point.method.numbers_held(n, d, m or 1)
+        require_memory(need, f"a sketch of size {m or 1:,} of a {n:,} × {d:,} matrix")
+    found.memory = max(found.memory, need)
+    if m:
+        found.sizes[point.key] = m
+
+
+def _bytes_held(instance: Instance) -> float:
+    A = instance.data.A
+    if isinstance(A, np.ndarray):
+        return 0 if isinstance(A, np.memmap) else A.nbytes
+    return min(12 * instance.program.A.stored, 8 * LARGE)  # a large one may wrap a memory map
+
+
+def _first_size(point: Point, instance: Instance, bench: Workbench) -> int | None:
+    if point.formula.variables & {"k", "width", "rank"} and bench.is_large:
+        return None
+    if point.formula.variables & {"k", "width"}:
+        try:
+            bench.solved(point)
+        except RuntimeError:  # the trials will record it
+            return None
+    try:
+        return point.size(instance)
+    except ArithmeticError:
+        return None

@@ -1,0 +1,121 @@
+"""A whole sweep: reuse what is stored, run the rest, and gather the results."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sketchrun.core.errors import InputError
+from sketchrun.problems import Constraint
+from sketchrun.results import folder
+from sketchrun.results.folder import Results
+from sketchrun.results.layout import Layout
+from sketchrun.results.provenance import provenance
+from sketchrun.results.store import FAILURES, Store
+from sketchrun.results.summary import summarize
+from sketchrun.runner.execution import Execution, run_missing
+from sketchrun.runner.plan import Plan
+from sketchrun.runner.preflight import preflight
+
+_COLUMNS = (
+    *("n", "d", "m", "k", "status", "optimum", "objective", "ratio", "error", "absolute_error"),
+    *("recovered", "gap", "unique", "seconds"),
+)
+
+
+@contextmanager
+def swept(plan: Plan, out: Path | None, how: Execution, fresh: bool = False) -> Iterator[Results]:
+    """The results, while the folder is still locked. With no folder, nothing is stored."""
+    points = list({point.key: point for point in plan.points}.values())
+    keys, trials = [point.key for point in points], plan.trials
+    with ExitStack() as stack:
+        store, missing = None, np.ones((len(keys), trials), bool)
+        if out:
+            folder.claim(out)
+            if (out / folder.STORE).exists():
+                store = stack.enter_context(closing(Store(out / folder.STORE)))
+                missing = ~store.finished(keys, trials) | fresh
+        ready = preflight(plan, (key for key, row in zip(keys, missing, strict=True) if row.any()))
+        for note in ready.notes:
+            how.progress.say(note)
+        # Only now, so that bad input leaves no folder behind.
+        store = store or stack.enter_context(closing(_new_store(out)))
+        if out:
+            folder.remove_drafts(out)
+            how.progress.say(f"reused {(~missing).sum():,} of {missing.size:,} trials")
+        if fresh:
+            store.forget(keys, trials)
+        if missing.any():
+            run_missing(plan, points, missing, ready, store, how)
+        table = _trials(plan, store)
+        layout = _with_default_y(plan, table)
+        yield Results(_description(plan, layout, table), layout, summarize(table, layout), table)
+
+
+def _new_store(out: Path | None) -> Store:
+    if out is None:
+        return Store(None)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create {out}: {error.strerror}") from None
+    return Store(out / folder.STORE)
+
+
+def _trials(plan: Plan, store: Store) -> pd.DataFrame:
+    """A row for each trial at each point, in the config's order."""
+    columns = [*_COLUMNS, *plan.layout.metrics, "reason"]
+    texts = (r.row for point in plan.points for r in store.records(point.key, plan.trials))
+    chunks = []
+    while chunk := list(islice(texts, 50_000)):
+        chunks.append(pd.DataFrame(json.loads(f"[{','.join(chunk)}]")))
+    measured = pd.concat(chunks, ignore_index=True).reindex(columns=columns)
+    point = np.arange(len(plan.points)).repeat(plan.trials)
+    table = pd.DataFrame(plan.labels).iloc[point].reset_index(drop=True)
+    table.insert(0, "trial", np.tile(np.arange(plan.trials), len(plan.points)))
+    for name in columns:  # a swept n, d or m is known even where the trial raised
+        table[name] = table[name].fillna(measured[name]) if name in table else measured[name]
+    if plan.layout.delta:
+        table.insert(len(table.columns) - 1, "delta_optimal", _delta_optimal(plan, table))
+    return table
+
+
+def _delta_optimal(plan: Plan, table: pd.DataFrame) -> np.ndarray:
+    delta = plan.layout.delta or 0.0
+    by_cost = np.repeat([isinstance(p.problem, Constraint) for p in plan.points], plan.trials)
+    # Where the optimum is zero, only an exact recovery is within any factor of it.
+    cheap = np.where(
+        table["ratio"].isna(), table["recovered"] == 1, table["ratio"] <= (1 + delta) ** 2
+    )
+    met = np.where(by_cost, cheap, table["error"] <= delta)
+    return (met & ~table["status"].isin(FAILURES).to_numpy()).astype(int)
+
+
+def _with_default_y(plan: Plan, table: pd.DataFrame) -> Layout:
+    layout, y = plan.layout, "error"
+    if all(isinstance(point.problem, Constraint) for point in plan.points):
+        undefined = table["objective"].notna() & table["ratio"].isna()
+        y = "recovered" if undefined.any() else "ratio"
+    plot = layout.plot.model_copy(update={"y": layout.plot.y or y})
+    return layout.model_copy(update={"plot": plot})
+
+
+def _description(plan: Plan, layout: Layout, table: pd.DataFrame) -> dict[str, Any]:
+    failed = table[table["status"].isin(FAILURES)]
+    return {
+        "program": "sketchrun",
+        "format_version": folder.FORMAT,
+        "name": plan.config.name,
+        "config": plan.config.resolved(),
+        "layout": layout.model_dump(exclude_defaults=True),
+        "statuses": table["status"].value_counts().to_dict(),
+        "failures": failed["reason"].value_counts().head(20).to_dict(),
+        "files": {path.name: sha256 for path, sha256 in plan.files.items()},
+        "plugins": {Path(plugin.path).name: plugin.sha256 for plugin in plan.plugins},
+        **provenance(),
+    }

@@ -1,9 +1,0 @@
-"""Widths, bounds and exact laws, as metrics that a config asks for."""
-
-from sketchrun.core.parts import register_package
-from sketchrun.theory.base import METRICS, Metric, Outcome
-from sketchrun.theory.widths import Width
-
-__all__ = ["METRICS", "Metric", "Outcome", "Width"]
-
-register_package(__name__)
