@@ -18,6 +18,8 @@ __all__ = [
     "InputError",
     "L1Ball",
     "L2Ball",
+    "Method",
+    "Metric",
     "NonNegative",
     "NuclearBall",
     "Portfolio",
@@ -36,15 +38,56 @@ __all__ = [
     "sweep",
 ]
 
+_HOMES = (
+    *("core.errors", "core.parts", "problems", "sketches", "solvers", "methods", "fitting"),
+    *("metrics", "api.solving", "api.sweeping"),
+)
+"""Where the names live, from the bottom up: each is taken from the first module that has it."""
+
 if TYPE_CHECKING:
-    from sketchrun.api import *  # noqa: F403
+    from sketchrun.api.solving import solve
+    from sketchrun.api.sweeping import sweep
+    from sketchrun.core.errors import InputError
+    from sketchrun.core.parts import register
+    from sketchrun.fitting import Result
+    from sketchrun.methods import Method
+    from sketchrun.metrics import Metric
+    from sketchrun.problems import (
+        SVM,
+        Box,
+        Constraint,
+        GroupBall,
+        L1Ball,
+        L2Ball,
+        NonNegative,
+        NuclearBall,
+        Portfolio,
+        Simplex,
+        SmoothLoss,
+        Unconstrained,
+    )
+    from sketchrun.sketches import (
+        SRHT,
+        CountSketch,
+        Fourier,
+        Gaussian,
+        Hadamard,
+        Rademacher,
+        Sketch,
+        SparseSign,
+        Sphere,
+        Uniform,
+    )
+    from sketchrun.solvers import Solver
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that `sketchrun --help` need not wait for NumPy."""
-    if name not in __all__:
-        raise AttributeError(f"module 'sketchrun' has no attribute {name!r}")
-    return getattr(import_module("sketchrun.api"), name)
+    """Import on first use, so that `--help` need not wait for NumPy, nor `solve` for a sweep."""
+    for home in _HOMES if name in __all__ else ():
+        if found := getattr(import_module(f"sketchrun.{home}"), name, None):
+            globals()[name] = found
+            return found
+    raise AttributeError(f"module 'sketchrun' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -21,7 +21,8 @@ from sketchrun import CountSketch
 from sketchrun.api.sweeping import plan_sweep
 from sketchrun.config.document import Node
 from sketchrun.data.dataset import Dataset
-from sketchrun.methods import METHODS, Draw, Instance
+from sketchrun.fitting import Instance
+from sketchrun.methods import METHODS, Draw
 from sketchrun.metrics.prediction import misclassified
 from sketchrun.problems import PROBLEMS
 from sketchrun.runner.trial import Workbench
@@ -37,7 +38,8 @@ def _sketched(data: Dataset) -> Attempts:
     def fit(m: int, power: int) -> np.ndarray:
         program = PROBLEMS["logistic"](lambda_=_LAMBDA).program(data)
         draw = Draw(CountSketch(), 0)  # it spares the first of the dense products
-        return METHODS["adaptive"](power=power).estimate(program, m, draw, Auto()).x
+        method = METHODS["adaptive"](power=power)
+        return method.solve(program, m, method.init(draw), Auto()).x
 
     settings = product((128, 160, 192, 256, 384, 512), (0, 1, 2))
     for m, power in sorted(settings, key=lambda setting: setting[0] * (2 * setting[1] + 1)):

@@ -1,13 +1,14 @@
 """A config as one solve: the one point that it names, and its m or its δ."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from sketchrun.config.formula import Formula
 from sketchrun.config.labels import label
 from sketchrun.config.loading import Config
-from sketchrun.config.node import Node
+from sketchrun.config.node import Node, placed
 from sketchrun.config.points import Combination, combinations
-from sketchrun.methods.accuracy import DEFAULT_SKETCH
+from sketchrun.fitting import DEFAULT_SKETCH, Instance
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,16 @@ class Single:
     point: Combination
     formula: Formula | None
     """The config's own m, if it names one size that needs no exact solution."""
+
+    def size(self, instance: Instance) -> int | None:
+        if self.formula is None:
+            return None
+        n, d = instance.program.A.shape
+        iterations = getattr(self.point.method.part, "iterations", 1)
+        known: dict[str, Any] = {"n": n, "d": d, "iterations": iterations}
+        known["alpha"] = self.point.size.alpha
+        with placed(self.point.size.node):
+            return self.formula.size(lambda name: instance.rank if name == "rank" else known[name])
 
 
 def single(config: Config) -> Single:

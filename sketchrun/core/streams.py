@@ -5,6 +5,8 @@ import json
 
 import numpy as np
 
+from sketchrun.core.errors import InputError
+
 
 def digest(*things: object) -> str:
     """A stable 128-bit name for values that JSON can hold."""
@@ -15,6 +17,15 @@ def digest(*things: object) -> str:
 def stream(*purpose: object) -> np.random.Generator:
     """The generator for a purpose, such as a seed, the data's settings and a trial number."""
     return generator(int(digest(*purpose), 16))
+
+
+def seed_of(rng: np.random.Generator | int | None) -> int:
+    """The seed that an `rng` argument stands for."""
+    if not isinstance(rng, int | np.integer):
+        return int(np.random.default_rng(rng).integers(2**63))
+    if rng < 0:
+        raise InputError(f"rng: a seed should be greater than or equal to 0, not {rng}")
+    return int(rng)
 
 
 def generator(seed: int | list[int]) -> np.random.Generator:

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from sketchrun.core.parts import Count, Part, Positive
+from sketchrun.core.streams import digest
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.data.prepare import prepare
 
@@ -33,6 +34,10 @@ class Source(Part):
         """The prepared data."""
         features = (self.random_features, self.gamma) if self.random_features else None
         return prepare(self.read(rng, target), self.intercept, self.standardize, features, rng)
+
+    def origin(self, seed: int) -> str:
+        """What its streams derive from. A file's must not depend on its name or its format."""
+        return digest(seed, self.settings() if self.random else "fixed")
 
     def files(self) -> list[Path]:
         """The files that `read` reads: their content is part of a trial's identity."""

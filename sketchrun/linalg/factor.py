@@ -9,6 +9,10 @@ from scipy.linalg import lapack
 from sketchrun.linalg.matrix import Matrix
 
 EPS = float(np.finfo(float).eps)
+QUICK_TO_FACTOR = 2000
+"""A dense matrix of this many columns factors in about a second, so a solver may do so often."""
+FACTORABLE = 5000
+"""Past this many columns a dense factor takes 200 MB and its SVD a minute: iterate instead."""
 
 
 def nonzero(values: np.ndarray) -> np.ndarray:

@@ -83,7 +83,7 @@ class Matrix:
         return np.sqrt(squares)
 
     @property
-    def rough(self) -> Matrix:
+    def as_stored(self) -> Matrix:
         """The same matrix, allowed to multiply in single precision if it is stored so."""
         return self
 
@@ -124,7 +124,7 @@ class Dense(Matrix):
         return np.asarray(self.array[:, which], float)
 
     @property
-    def rough(self) -> Dense:
+    def as_stored(self) -> Dense:
         return Dense(self.array, np.float32) if self.array.dtype == np.float32 else self
 
 

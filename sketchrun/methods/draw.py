@@ -1,26 +1,27 @@
 """One random sketch, at every size that a trial asks of it."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sketchrun.core.streams import stream
-from sketchrun.linalg.matrix import Matrix
+from sketchrun.linalg.matrix import Dense, Matrix, as_array, as_matrix
+from sketchrun.problems import LeastSquares
 from sketchrun.sketches import Sketch
 
-T = TypeVar("T")
+_SMALL_WHEN_DENSE = 2**22
+"""Up to this many entries, 32 MB, dense solvers beat sparse ones on a sparse product."""
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True)
 class Draw:
     sketch: Sketch
     purpose: Any
     """What the random stream derives from."""
     largest: int = 0
     """The largest m that will be asked for: one product at that size serves a nested sketch."""
-    held: dict[Hashable, Any] = field(default_factory=dict)
 
     def rng(self, m: int, *purpose: object) -> np.random.Generator:
         return stream(self.purpose, None if self.sketch.nested else m, *purpose)
@@ -29,9 +30,15 @@ class Draw:
         """S A for each matrix A. The same m and purpose always give the same S."""
         return self.sketch.products(matrices, m, self.rng(m, *purpose))
 
-    def keep(self, slot: Hashable, key: Hashable, make: Callable[[], T]) -> T:
-        """What `make` returns, computed once for each key. A slot holds only its latest key."""
-        if slot not in self.held or self.held[slot][0] != key:
-            self.held.pop(slot, None)  # free the old value before the new one is made
-            self.held[slot] = key, make()
-        return self.held[slot][1]
+    def sketched(self, program: LeastSquares, m: int, *purpose: object) -> LeastSquares:
+        """min ‖S(Ax − y)‖² over the same set (Pilanci–Wainwright, equation 2)."""
+        SA, Sy = self.times([program.A, Dense(program.y[:, None])], m, *purpose)
+        return LeastSquares(compact(SA), as_array(Sy)[:, 0], program.constraint)
+
+
+def compact(product: Any) -> Matrix:
+    """A sparse product as a dense one, unless that would be large and mostly zeros."""
+    matrix = as_matrix(product)
+    if matrix.is_sparse and matrix.shape[0] * matrix.shape[1] > _SMALL_WHEN_DENSE:
+        return matrix
+    return Dense(as_array(product))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sketchrun.problems import NonSmoothLoss, Regularized
-from sketchrun.solvers import Solution, Solver, Status
+from sketchrun.solvers import Solution, Solver
 
 _TIE = 1e-7
 """A prediction this close to a kink, relative to the targets, is on it."""
@@ -20,9 +20,7 @@ def restricted_dual(program: Regularized, primal: Solution, solver: Solver) -> S
     """Equation (55): the dual over the samples at a kink, certified on the whole program."""
     columns = range(primal.x.shape[1])
     dual = np.hstack([_on_kinks(program.column(j), primal.x[:, [j]], solver) for j in columns])
-    gap = program.gap(primal.x, dual)
-    status = Status.OPTIMAL if gap <= program.tolerance else Status.UNCERTIFIED
-    return replace(primal, dual=dual, gap=gap, status=status)
+    return replace(primal, dual=dual).judged(program)
 
 
 def _on_kinks(program: Regularized, x: np.ndarray, solver: Solver) -> np.ndarray:
@@ -36,8 +34,9 @@ def _on_kinks(program: Regularized, x: np.ndarray, solver: Solver) -> np.ndarray
     return z
 
 
-def _subdifferential(program: Regularized, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    assert isinstance(program.loss, NonSmoothLoss)
+def _subdifferential(
+    program: Regularized[NonSmoothLoss], x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     w, y = program.predictions(x)[:, 0], program.y[:, 0]
     z, on_kink = program.loss.subdifferential(w, y, _TIE * np.abs(y).max())
     return program.weight * z[:, None], np.flatnonzero(on_kink)

@@ -1,50 +1,86 @@
 """Sketch and solve: minimise ‖S(Ax − y)‖² over the set (Pilanci–Wainwright, equation 2)."""
 
+from dataclasses import dataclass, field, replace
+from math import ceil, sqrt
 from time import perf_counter
-from typing import Any
+
+import numpy as np
 
 from sketchrun.core.parts import register
-from sketchrun.linalg.matrix import Dense, Matrix, as_array, as_matrix
-from sketchrun.methods.base import Estimate, LeftMethod
+from sketchrun.linalg.matrix import Matrix
+from sketchrun.methods.base import LeftMethod
 from sketchrun.methods.draw import Draw
-from sketchrun.problems import LeastSquares, Program
-from sketchrun.solvers import Solver
+from sketchrun.methods.suboptimality import suboptimality
+from sketchrun.problems import Accuracy, LeastSquares, Unconstrained
+from sketchrun.solvers import Phases, Solution, Solver, Status
+
+
+@dataclass(eq=False)
+class _Product:
+    """One sketch of A and y. Programs that differ only in their constraint share it."""
+
+    y: np.ndarray
+    seconds: float
+    programs: dict[LeastSquares, LeastSquares]
+    """Each program's sketched twin."""
+
+
+@dataclass(eq=False)
+class Products:
+    """A draw's latest product with each matrix, and the latest solution of each program."""
+
+    draw: Draw
+    held: dict[Matrix, _Product] = field(default_factory=dict)
+    starts: dict[tuple[LeastSquares, type[Solver]], Solution] = field(default_factory=dict)
+
+    def sketched(self, program: LeastSquares, m: int) -> tuple[LeastSquares, float]:
+        """The sketched program, up to a factor, and its rows' share of the product's time."""
+        size = max(m, self.draw.largest) if self.draw.sketch.nested else m
+        product = self.held.pop(program.A, None)
+        twin = next(iter(product.programs.values())) if product else None
+        if not (product and twin and product.y is program.y and len(twin.y) == size):
+            product = twin = None  # frees the old product before the new one is made
+            began = perf_counter()
+            twin = self.draw.sketched(program, size)
+            product = _Product(program.y, perf_counter() - began, {program: twin})
+        self.held[program.A] = product
+        if program not in product.programs:
+            product.programs[program] = LeastSquares(twin.A, twin.y, program.constraint)
+        return product.programs[program].head(m), product.seconds * m / size
 
 
 @register("one_shot")
 class OneShot(LeftMethod):
     """Solve the sketched least-squares program once (Pilanci–Wainwright)."""
 
-    def estimate(self, program: Program, m: int, draw: Draw, solver: Solver) -> Estimate:
-        assert isinstance(program, LeastSquares)
-        small, seconds = sketched(program, m, draw)
-        slot = "start", id(program), solver.name
-        solution = draw.held[slot] = solver.solve(small, draw.held.get(slot))
-        reaches_zero = small.is_zero(small.evaluate(solution.x)[0])
-        unique = program.constraint.picks_one_solution or not reaches_zero
-        return Estimate.of(solution, seconds, unique)
+    def init(self, draw: Draw) -> Products:
+        return Products(draw)
 
+    def solve(self, program: LeastSquares, m: int, state: Products, solver: Solver) -> Solution:
+        small, seconds = state.sketched(program, m)
+        slot = program, type(solver)
+        solution = state.starts[slot] = solver.solve(small, state.starts.get(slot))
+        unique = program.constraint.picks_one_solution
+        unique = unique or not small.is_zero(small.evaluate(solution.x)[0])
+        return replace(solution, phases=solution.phases.plus(seconds), unique=unique, m=m)
 
-def sketched(program: LeastSquares, m: int, draw: Draw) -> tuple[LeastSquares, float]:
-    """The sketched program, up to a factor, and its rows' share of the product's time."""
-    size = max(m, draw.largest) if draw.sketch.nested else m
+    def accuracy(self, program: LeastSquares, solution: Solution, state: Products) -> Accuracy:
+        return suboptimality(program, state.sketched(program, solution.m or 1)[0].A, solution.x)
 
-    def product() -> tuple[Matrix, Any, float]:
-        began = perf_counter()
-        SA, Sy = draw.times([program.A, Dense(program.y[:, None])], size)
-        return compact(SA), as_array(Sy)[:, 0], perf_counter() - began
-
-    # Programs that differ only in their constraint share the product.
-    SA, Sy, seconds = draw.keep(("product", id(program.A), id(program.y)), size, product)
-    whole = draw.keep(
-        ("whole", id(program)), size, lambda: LeastSquares(SA, Sy, program.constraint)
-    )
-    return whole.head(m), seconds * m / size
-
-
-def compact(product: Any) -> Matrix:
-    """A sparse product as a dense one, unless that would be large and mostly zeros."""
-    matrix = as_matrix(product)
-    if matrix.is_sparse and matrix.shape[0] * matrix.shape[1] > 2**22:
-        return matrix
-    return Dense(as_array(product))
+    def grow(
+        self, program: LeastSquares, delta: float, draw: Draw, solver: Solver
+    ) -> Solution | Phases:
+        """Draw ever larger sketches, until one is accurate enough or half the size of the data."""
+        (n, d), allowed = program.A.shape, delta * (2 + delta)
+        # The Gaussian law gives m for d degrees of freedom. A constraint may leave as few as one.
+        freedom = d if isinstance(program.constraint, Unconstrained) else 1
+        m, spent = ceil(freedom + 1 + (1.3 * freedom + 2 * sqrt(2 * freedom)) / allowed), Phases()
+        while m < n / 2:
+            state = Products(replace(draw, purpose=(draw.purpose, m)))
+            solution = self.solve(program, m, state, solver)
+            accuracy, spent = self.accuracy(program, solution, state), spent.plus(*solution.phases)
+            if accuracy.value <= delta and solution.status == Status.OPTIMAL:
+                return replace(solution, phases=spent, accuracy=accuracy)
+            # The excess falls as 1/m, but is overrated while m is below the degrees of freedom.
+            m = ceil(m * np.clip(1.2 * accuracy.value * (2 + accuracy.value) / allowed, 1.4, 3))
+        return spent

@@ -10,7 +10,8 @@ from sketchrun.core.parts import register
 from sketchrun.linalg.factor import orthonormal_basis
 from sketchrun.linalg.matrix import as_array
 from sketchrun.methods.draw import Draw
-from sketchrun.methods.subspace import Embedding, Subspace
+from sketchrun.methods.embedding import Embedding
+from sketchrun.methods.subspace import Embeddings, Subspace
 from sketchrun.problems import Problem, Regularized
 from sketchrun.sketches import Uniform
 
@@ -26,13 +27,13 @@ class Oblivious(Subspace):
             return "the kernel form has no coordinates to project; try adaptive or nystrom"
         return super().refusal(problem, intercept)
 
-    def embed(self, program: Regularized, m: int, draw: Draw) -> Embedding:
-        def make() -> Embedding:
-            began = perf_counter()
+    def embed(self, program: Regularized, m: int, state: Embeddings) -> Embedding:
+        if not (held := state.of(program, m)):
+            began, draw = perf_counter(), state.draw
             Q = as_array(draw.sketch.matrix(m, program.d, draw.rng(m))).T
-            return Embedding.of(program, orthonormal_basis(Q) if self.whitened else Q, began)
-
-        return draw.keep(("embedding", id(program.A)), (self.name, m), make)
+            Q = orthonormal_basis(Q) if self.whitened else Q
+            held.append(Embedding.of(program, Q, began, self.whitened))
+        return held[0]
 
 
 @register("oblivious_whitened")
@@ -51,17 +52,17 @@ class Adaptive(Subspace):
 
     def combinations(self, program: Regularized, m: int, draw: Draw) -> Any:
         """m combinations of the samples, a row each."""
-        return draw.times([program.samples.rough], m)[0]
+        return draw.times([program.samples.as_stored], m)[0]
 
-    def embed(self, program: Regularized, m: int, draw: Draw) -> Embedding:
-        powers = draw.keep(("embedding", id(program.A)), (self.name, m), list[Embedding])
+    def embed(self, program: Regularized, m: int, state: Embeddings) -> Embedding:
+        powers = state.of(program, m)
         while len(powers) <= self.power:
             began = perf_counter()
             if powers:
                 began -= powers[-1].seconds
-                V = program.samples.rough.tdot(powers[-1].AQ.array)
+                V = program.samples.as_stored.tdot(powers[-1].AQ.array)
             else:
-                V = as_array(self.combinations(program, m, draw)).T
+                V = as_array(self.combinations(program, m, state.draw)).T
             powers.append(Embedding.of(program, program.orthonormal(V), began))
         return powers[self.power]
 
@@ -72,4 +73,4 @@ class Nystrom(Adaptive):
 
     def combinations(self, program: Regularized, m: int, draw: Draw) -> np.ndarray:
         rows = min(m, program.A.shape[0])
-        return Uniform(replace=False).apply(program.samples.rough, rows, draw.rng(m))
+        return Uniform(replace=False).apply(program.samples.as_stored, rows, draw.rng(m))

@@ -7,35 +7,26 @@ different Q. Their Algorithms 1 are its first step.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from time import perf_counter
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from sketchrun.core.parts import Count
-from sketchrun.linalg.matrix import Dense
-from sketchrun.methods.base import Estimate, Method, Seconds, worst
+from sketchrun.linalg.matrix import Matrix
+from sketchrun.methods.base import Method
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.duals import easiest_subgradient, restricted_dual
-from sketchrun.problems import Loss, NonSmoothLoss, Problem, Program, Regularized
-from sketchrun.solvers import Solution, Solver, Status
+from sketchrun.methods.embedding import Embedding
+from sketchrun.problems import Loss, NonSmoothLoss, Problem, Regularized, SmoothLoss
+from sketchrun.solvers import Phases, Solution, Solver, Status, worst
 
 Estimator = Literal["first_order", "zero_order", "restricted_dual", "subgradient"]
 
-
-class Embedding(NamedTuple):
-    Q: np.ndarray
-    AQ: Dense
-    seconds: float
-
-    @staticmethod
-    def of(program: Regularized, Q: np.ndarray, began: float) -> Embedding:
-        A = program.A.rough
-        precision = np.float64 if A is program.A else np.float32
-        AQ = np.ascontiguousarray(A.dot(Q), precision)
-        return Embedding(Q, Dense(AQ), perf_counter() - began)
+_FIRST_SIZE = 32
+"""A smaller subspace saves nothing: the passes over the data cost the same."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +35,57 @@ class Step:
     solution: Solution
     zero_order: np.ndarray
     first_order: np.ndarray
-    seconds: Seconds
+    seconds: Phases
     """From the start, the embedding included, to the zero-order estimate."""
     recovery_seconds: float
     """From there to the first-order one."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubspaceSolution(Solution):
+    """With the subspace that it was found in."""
+
+    embedding: Embedding
+
+
+@dataclass(eq=False)
+class _Path:
+    """The steps that one solver has taken on one program in one subspace, and those to come."""
+
+    program: Regularized
+    embedding: Embedding
+    solver: Solver
+    more: Iterator[Step]
+    steps: list[Step] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Embeddings:
+    """A draw's subspaces of the latest size, which serve every λ, and the latest path in one."""
+
+    draw: Draw
+    m: int = 0
+    held: dict[Matrix, list[Embedding]] = field(default_factory=dict)
+    path: _Path | None = None
+
+    def of(self, program: Regularized, m: int) -> list[Embedding]:
+        """Those made so far, by their number of power iterations. A method adds to the list."""
+        if m != self.m:
+            self.m, self.held, self.path = m, {}, None
+        return self.held.setdefault(program.A, [])
+
+    def steps(
+        self, program: Regularized, embedding: Embedding, solver: Solver, count: int
+    ) -> list[Step]:
+        """Points that differ only in their iterations or their estimator share the steps."""
+        path, self.path = self.path, None  # a generator that has raised is spent
+        if not (path and path.program is program and path.embedding is embedding):
+            path = None
+        if path is None or (path.solver is not solver and repr(path.solver) != repr(solver)):
+            path = _Path(program, embedding, solver, iterate(program, embedding, solver))
+        path.steps += islice(path.more, max(count - len(path.steps), 0))
+        self.path = path
+        return path.steps[:count]
 
 
 class Subspace(Method):
@@ -61,7 +99,7 @@ class Subspace(Method):
     iterations: Count = 1
     """Steps with the same Q, each on what the last one left."""
 
-    def embed(self, program: Regularized, m: int, draw: Draw) -> Embedding:
+    def embed(self, program: Regularized, m: int, state: Embeddings) -> Embedding:
         raise NotImplementedError
 
     def refusal(self, problem: Problem, intercept: bool) -> str | None:
@@ -76,22 +114,12 @@ class Subspace(Method):
     def numbers_held(self, n: int, d: int, m: int) -> float:
         return 3.0 * m * (n + d)
 
-    def estimate(self, program: Program, m: int, draw: Draw, solver: Solver) -> Estimate:
-        assert isinstance(program, Regularized)
-        embedding = self.embed(program, m, draw)
-        # Points that differ only in their iterations or their estimator share the steps.
-        key = self.model_dump_json(exclude={"estimator", "iterations"}), self.name, m
-        steps, more = draw.keep(
-            "steps",
-            (*key, id(program), repr(solver)),
-            lambda: (list[Step](), iterate(program, embedding, solver)),
-        )
-        try:
-            steps += islice(more, max(self.iterations - len(steps), 0))
-        except Exception:
-            del draw.held["steps"]  # a generator that has raised is spent
-            raise
-        taken = steps[: self.iterations]
+    def init(self, draw: Draw) -> Embeddings:
+        return Embeddings(draw)
+
+    def solve(self, program: Regularized, m: int, state: Embeddings, solver: Solver) -> Solution:
+        embedding = self.embed(program, m, state)
+        taken = state.steps(program, embedding, solver, self.iterations)
         began = perf_counter()
         x, solution = self._recover(program, taken[-1], solver)
         seconds = taken[-1].seconds.plus(recover=perf_counter() - began)
@@ -103,7 +131,38 @@ class Subspace(Method):
             first, last = program.objectives([taken[0].first_order, taken[-1].first_order])
             status = status if last <= first + 1e-6 * abs(first) else Status.DIVERGED
         gap = max(solution.gap for solution in solutions)
-        return Estimate(x, status, gap, seconds, basis=embedding.Q, dual=solution.dual)
+        return SubspaceSolution(
+            x,
+            len(taken),
+            solution.dual,
+            status=status,
+            gap=gap,
+            phases=seconds,
+            m=m,
+            embedding=embedding,
+        )
+
+    def grow(
+        self, program: Regularized, delta: float, draw: Draw, solver: Solver
+    ) -> Solution | Phases:
+        """Iterate while the gap halves, then double m, up to half the size of the data."""
+        m, seconds, best, least, state = _FIRST_SIZE, Phases(), None, np.inf, self.init(draw)
+        while m < min(program.A.shape) / 2:
+            spent, previous = seconds, np.inf
+            for step in iterate(program, self.embed(program, m, state), solver, best):
+                x, solution = step.first_order, step.solution
+                seconds = spent.plus(*step.seconds).plus(recover=step.recovery_seconds)
+                gap = program.duality_gap(x, solution.dual)[0]
+                distance = np.sqrt(2 * gap / program.loss.lambda_)
+                if distance * (1 + delta) <= delta * program.norm(x):
+                    return replace(solution, x=x, phases=seconds, m=m)
+                if not isinstance(program.loss, SmoothLoss) or not gap < previous / 2:
+                    break
+                if previous < np.inf and gap < least:  # the iteration contracts: keep its progress
+                    best, least = x, gap
+                previous = gap
+            m *= 2
+        return seconds
 
     def _recover(
         self, program: Regularized, step: Step, solver: Solver
@@ -125,7 +184,7 @@ def iterate(
     program: Regularized, embedding: Embedding, solver: Solver, x: np.ndarray | None = None
 ) -> Iterator[Step]:
     """Lacotte–Pilanci, equation (47), in the variable b = a + Qᵀx. Ends only before an overflow."""
-    (Q, AQ, _), d, seconds = embedding, program.d, Seconds(embedding.seconds)
+    Q, AQ, d, seconds = embedding.Q, embedding.AQ, program.d, Phases(embedding.seconds)
     solution = None
     while x is None or np.abs(x).max() < 1e50:
         began = perf_counter()
@@ -139,7 +198,7 @@ def iterate(
         solution = solver.solve(small, start)
         b, intercept = solution.x[: small.d], solution.x[small.d :]
         solved = perf_counter()
-        dual, _ = program.loss.dual_excess(small, small.predictions(solution.x), solution.dual)
+        dual, _ = small.dual_point(small.predictions(solution.x), solution.dual)
         zero_order = np.vstack([x[:d] + Q @ (b - inside), intercept])
         x = _through_dual(program, dual, intercept)
         seconds, recovery = seconds.plus(solve=solved - began), perf_counter() - solved

@@ -3,34 +3,44 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar
 
 from sketchrun.core.parts import Part, Registry
-from sketchrun.methods import Draw, Estimate, Instance, Method
-from sketchrun.problems import Problem
+from sketchrun.fitting import Instance
+from sketchrun.methods import Draw, Method
+from sketchrun.methods.subspace import Subspace, SubspaceSolution
+from sketchrun.problems import Problem, Program, Regularized
+from sketchrun.solvers import Solution
 
 METRICS: Registry[Metric] = Registry("metric")
 
+P = TypeVar("P", bound=Program)
+M = TypeVar("M", bound=Method)
+S = TypeVar("S", bound=Solution)
+
 
 @dataclass(frozen=True)
-class Outcome:
-    """One trial at one point."""
+class Trial(Generic[P, M, S]):
+    """One trial at one point. A metric's annotation says which program and method it expects."""
 
-    instance: Instance
-    method: Method
+    instance: Instance[P]
+    method: M
     m: int
     draw: Draw
-    estimate: Estimate
+    solution: S
 
     @property
     def distance(self) -> float:
         """‖x̂ − x*‖."""
-        return self.instance.program.norm(self.estimate.x - self.instance.exact.x)
+        return self.instance.program.norm(self.solution.x - self.instance.exact.x)
 
     @property
     def error(self) -> float:
         """‖x̂ − x*‖/‖x*‖."""
         return self.distance / self.instance.size if self.instance.size else float("nan")
+
+
+SubspaceTrial = Trial[Regularized, Subspace, SubspaceSolution]
 
 
 class Metric(Part):
@@ -49,6 +59,6 @@ class Metric(Part):
     def check(self, instance: Instance) -> None:
         """Raise InputError if the data does not suit the metric."""
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
+    def measure(self, trial: Trial) -> dict[str, float]:
         """Leave out a column that has no value, such as a bound whose condition fails."""
         raise NotImplementedError

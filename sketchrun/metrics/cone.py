@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sketchrun.fitting import Instance
 from sketchrun.linalg.factor import compress, nonzero, unit_column_svd
 from sketchrun.linalg.matrix import Dense
-from sketchrun.methods import Instance
 from sketchrun.problems import LeastSquares
 from sketchrun.solvers import Auto, Solution, Status
 
@@ -15,9 +15,8 @@ _STEP = 1e-4
 class TangentCone:
     """Close to Ax*, the set AC is the cone AK: fitting y = Ax* + tv projects tv onto it."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance[LeastSquares]) -> None:
         program = instance.program
-        assert isinstance(program, LeastSquares)
         self.constraint, self.original, self.A = program.constraint, program.A, program.A
         self.turn: np.ndarray | None = None
         n, d = program.A.shape

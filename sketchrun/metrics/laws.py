@@ -5,11 +5,13 @@ from typing import ClassVar
 import numpy as np
 
 from sketchrun.core.parts import register
+from sketchrun.fitting import Instance
 from sketchrun.linalg.factor import unit_column_svd
 from sketchrun.linalg.matrix import Dense, as_array
 from sketchrun.methods.one_shot import OneShot
-from sketchrun.metrics.base import Metric, Outcome
+from sketchrun.metrics.base import Metric, Trial
 from sketchrun.problems import Constraint, LeastSquares, Unconstrained
+from sketchrun.solvers import Solution
 
 
 @register("gaussian_law")
@@ -20,9 +22,16 @@ class GaussianLaw(Metric):
     problems: ClassVar = Unconstrained
     methods: ClassVar = OneShot
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        rank, m = outcome.instance.rank, outcome.m
+    def measure(self, trial: Trial) -> dict[str, float]:
+        rank, m = trial.instance.rank, trial.m
         return {"gaussian_law": 1 + rank / (m - rank - 1)} if m > rank + 1 else {}
+
+
+def _range_and_residual(instance: Instance[LeastSquares]) -> Dense:
+    program = instance.program
+    U = unit_column_svd(program.A.toarray(), len(program.y))[0]
+    residual = program.A.dot(instance.exact.x) - program.y
+    return Dense(np.column_stack([U, residual / np.linalg.norm(residual)]))
 
 
 @register("lemma1")
@@ -38,26 +47,19 @@ class Lemma1(Metric):
     problems: ClassVar = Unconstrained  # K is a subspace, so both are singular values
     methods: ClassVar = OneShot
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        instance, program = outcome.instance, outcome.instance.program
-        assert isinstance(program, LeastSquares)
+    def measure(self, trial: Trial[LeastSquares, OneShot, Solution]) -> dict[str, float]:
+        instance, program = trial.instance, trial.instance.program
         if program.is_zero(instance.optimum):
             return {}
-
-        def range_and_residual() -> Dense:
-            U = unit_column_svd(program.A.toarray(), len(program.y))[0]
-            residual = program.A.dot(instance.exact.x) - program.y
-            return Dense(np.column_stack([U, residual / np.linalg.norm(residual)]))
-
-        frame = instance.remember("range and residual", range_and_residual)
-        product = as_array(outcome.draw.times([frame], outcome.m)[0])
+        frame = instance.derived(_range_and_residual)
+        product = as_array(trial.draw.times([frame], trial.m)[0])
         SU, Su = product[:, :-1], product[:, -1]
         z1 = float(np.linalg.eigvalsh(SU.T @ SU)[0])
         z2 = float(np.linalg.norm(SU.T @ Su - frame.tdot(frame.array[:, -1])[:-1]))
         if z1 <= 1e-12:
             return {"z1": 0.0, "z2": z2, "lemma1_violated": 0.0}
         bound = (1 + 2 * z2 / z1) ** 2
-        ratio = program.objective(outcome.estimate.x) / instance.optimum
+        ratio = program.objective(trial.solution.x) / instance.optimum
         violated = float(ratio > bound * (1 + 1e-9))
         return {"z1": z1, "z2": z2, "lemma1_bound": bound, "lemma1_violated": violated}
 
@@ -69,10 +71,10 @@ class MutualInformation(Metric):
     columns: ClassVar = {"mutual_information": "bound on information per symbol (nats)"}
     problems: ClassVar = Constraint
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        A = outcome.instance.program.A
+    def measure(self, trial: Trial) -> dict[str, float]:
+        A = trial.instance.program.A
         n, d = A.shape
-        mean = outcome.instance.remember("mean", lambda: A.dot(np.ones(d)).sum() / (n * d))
+        mean = A.dot(np.ones(d)).mean() / d
         variance = A.column_norms @ A.column_norms / (n * d) - mean**2
         entropy = (1 + np.log(2 * np.pi * variance)) / 2
-        return {"mutual_information": outcome.m / n * entropy} if entropy > 0 else {}
+        return {"mutual_information": trial.m / n * entropy} if entropy > 0 else {}

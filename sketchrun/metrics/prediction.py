@@ -6,8 +6,9 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import register
-from sketchrun.methods import Instance, Method
-from sketchrun.metrics.base import Metric, Outcome
+from sketchrun.fitting import Instance
+from sketchrun.methods import Method
+from sketchrun.metrics.base import Metric, Trial
 from sketchrun.problems import Problem
 
 
@@ -24,13 +25,17 @@ class HeldOutError(Metric):
         if instance.data.test is None:
             raise InputError("test_error needs data with test rows: digits, mnist or cifar10")
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        instance = outcome.instance
-        exact = instance.remember(self.name, lambda: misclassified(instance, instance.exact.x))
+    def measure(self, trial: Trial) -> dict[str, float]:
+        instance = trial.instance
+        exact = instance.derived(_exact_error)
         return {
-            "test_error": misclassified(instance, outcome.estimate.x),
+            "test_error": misclassified(instance, trial.solution.x),
             "exact_test_error": exact,
         }
+
+
+def _exact_error(instance: Instance) -> float:
+    return misclassified(instance, instance.exact.x)
 
 
 def misclassified(instance: Instance, x: np.ndarray) -> float:

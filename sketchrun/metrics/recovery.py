@@ -9,9 +9,8 @@ from sketchrun.core.parts import register
 from sketchrun.methods import Method
 from sketchrun.methods.right import Oblivious
 from sketchrun.methods.subspace import Subspace
-from sketchrun.metrics.base import Metric, Outcome
-from sketchrun.metrics.spectrum import spectral_residual
-from sketchrun.problems import NonSmoothLoss, Problem, Regularized, SmoothLoss
+from sketchrun.metrics.base import Metric, SubspaceTrial
+from sketchrun.problems import NonSmoothLoss, Problem, SmoothLoss
 
 _ROUNDING = 1e-9
 """A bound can fall below what double precision resolves. An error under this violates none."""
@@ -32,24 +31,22 @@ class RecoveryBound(Metric):
             return False
         return method.estimator in ("first_order", "restricted_dual")
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        program, method = outcome.instance.program, outcome.method
-        assert isinstance(program, Regularized) and isinstance(method, Subspace)
+    def measure(self, trial: SubspaceTrial) -> dict[str, float]:
+        program, method = trial.instance.program, trial.method
         if program.intercept:  # the theorems need every coordinate penalised
             return {}
-        loss, Z = program.loss, spectral_residual(outcome)
+        loss, Z = program.loss, trial.solution.embedding.residual
         if isinstance(loss, NonSmoothLoss):
             lipschitz = program.weight * loss.lipschitz(len(program.y)) * program.y.shape[1] ** 0.5
             bound = np.sqrt(6) * lipschitz * Z / loss.lambda_
             # A gap of ε certifies a non-smooth solution only to √ε.
-            violated = outcome.distance > bound + np.sqrt(_ROUNDING) * outcome.instance.size
+            violated = trial.distance > bound + np.sqrt(_ROUNDING) * trial.instance.size
             return {"absolute_recovery_bound": bound, "recovery_bound_violated": float(violated)}
-        assert isinstance(loss, SmoothLoss)
         contraction = program.weight * loss.smoothness * Z**2 / (2 * loss.lambda_)
         if contraction > 1 / 4:  # the condition λ ≥ 2μZ²
             return {"recovery_bound_violated": 0.0}
         bound = contraction ** (method.iterations / 2)
-        violated = outcome.error > bound + _ROUNDING
+        violated = trial.error > bound + _ROUNDING
         return {"recovery_bound": bound, "recovery_bound_violated": float(violated)}
 
 
@@ -63,12 +60,12 @@ class ZeroOrderFloor(Metric):
     }
     methods: ClassVar = Subspace
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        method, d = outcome.method, outcome.instance.program.A.shape[1]
-        found = {"squared_error": outcome.error**2}
+    def measure(self, trial: SubspaceTrial) -> dict[str, float]:
+        method, d = trial.method, trial.instance.program.A.shape[1]
+        found = {"squared_error": trial.error**2}
         oblivious = isinstance(method, Oblivious) and method.iterations == 1
         if oblivious and getattr(method, "estimator", "") == "zero_order":
-            found["zero_order_floor"] = max(1 - outcome.m / d, 0.0)
+            found["zero_order_floor"] = max(1 - trial.m / d, 0.0)
         return found
 
 
@@ -87,18 +84,17 @@ class ProjectionBound(Metric):
     def applies(self, problem: Problem, method: Method) -> bool:
         return type(method) is Oblivious and isinstance(problem, SmoothLoss)
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        instance, method, m = outcome.instance, outcome.method, outcome.m
-        assert isinstance(method, Oblivious)
-        if outcome.draw.sketch.name != "gaussian" or instance.data.intercept:
+    def measure(self, trial: SubspaceTrial) -> dict[str, float]:
+        instance, method, m = trial.instance, trial.method, trial.m
+        if trial.draw.sketch.name != "gaussian" or instance.data.intercept:
             return {}
         rank, d = instance.rank, instance.program.A.shape[1]
         eps = np.sqrt(4 * (rank + 1) * np.log(2 * rank / self.failure) / m)  # with their c = ¼
         if method.estimator != "zero_order" and eps <= 1 / 2:
             bound = (eps / (1 - eps)) ** method.iterations
-            violated = outcome.error > bound + _ROUNDING
+            violated = trial.error > bound + _ROUNDING
             return {"projection_bound": bound, "projection_bound_violated": float(violated)}
         if method.estimator == "zero_order" and method.iterations == 1 and eps <= 1 / 3:
             floor = np.sqrt((d - rank) / m) / 2 * (1 - eps * np.sqrt(2 + 2 * eps) / (1 - eps))
-            return {"naive_floor": floor, "projection_bound_violated": float(outcome.error < floor)}
+            return {"naive_floor": floor, "projection_bound_violated": float(trial.error < floor)}
         return {"projection_bound_violated": 0.0}

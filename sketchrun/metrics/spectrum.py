@@ -6,38 +6,19 @@ import numpy as np
 
 from sketchrun.core.memory import require_memory
 from sketchrun.core.parts import register
-from sketchrun.linalg.factor import orthonormal_basis, spectral_norm
-from sketchrun.methods import Instance, Method
+from sketchrun.fitting import Instance
+from sketchrun.linalg.factor import spectral_norm
+from sketchrun.methods import Method
 from sketchrun.methods.subspace import Subspace
-from sketchrun.metrics.base import Metric, Outcome
-from sketchrun.problems import Problem, Regularized, SmoothLoss, Square
+from sketchrun.metrics.base import Metric, SubspaceTrial
+from sketchrun.problems import Problem, SmoothLoss, Square
 from sketchrun.problems.kernel import KernelProgram
 
 
 def singular_values(instance: Instance) -> np.ndarray:
     """Of A or, in the kernel form, of the feature map."""
-
-    def compute() -> np.ndarray:
-        values = np.linalg.svd(_dense(instance), compute_uv=False)
-        return np.sqrt(values) if isinstance(instance.program, KernelProgram) else values
-
-    return instance.remember("singular values", compute)
-
-
-def spectral_residual(outcome: Outcome) -> float:
-    """Z = ‖P⊥Aᵀ‖, for the projection P onto the range of Q."""
-    program, method, Q = outcome.instance.program, outcome.method, outcome.estimate.basis
-    assert Q is not None and isinstance(method, Subspace)
-
-    def compute() -> float:
-        A, basis = _dense(outcome.instance), Q if method.whitened else orthonormal_basis(Q)
-        AQ = A @ basis
-        if isinstance(program, KernelProgram):
-            return float(np.sqrt(spectral_norm(A - AQ @ AQ.T)))
-        return spectral_norm(A - AQ @ basis.T)
-
-    key = method.name, getattr(method, "power", 0), outcome.m
-    return outcome.draw.keep(("spectral residual", id(program.A)), key, compute)
+    values = np.linalg.svd(_dense(instance), compute_uv=False)
+    return np.sqrt(values) if isinstance(instance.program, KernelProgram) else values
 
 
 def _dense(instance: Instance) -> np.ndarray:
@@ -53,11 +34,11 @@ class SpectralResidual(Metric):
     columns: ClassVar = {"spectral_residual": "‖P⊥Aᵀ‖", "spectral_tail": "R_k(A), k = m/2"}
     methods: ClassVar = Subspace
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        k = max(outcome.m // 2, 1)
-        tail = np.append(singular_values(outcome.instance)[k:], 0.0)
+    def measure(self, trial: SubspaceTrial) -> dict[str, float]:
+        k = max(trial.m // 2, 1)
+        tail = np.append(trial.instance.derived(singular_values)[k:], 0.0)
         return {
-            "spectral_residual": spectral_residual(outcome),
+            "spectral_residual": trial.solution.embedding.residual,
             "spectral_tail": tail[0] + np.sqrt(tail @ tail / k),
         }
 
@@ -69,9 +50,8 @@ class EffectiveDimension(Metric):
     columns: ClassVar = {"effective_dimension": "effective dimension"}
     problems: ClassVar = SmoothLoss
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        program, squares = outcome.instance.program, singular_values(outcome.instance) ** 2
-        assert isinstance(program, Regularized) and isinstance(program.loss, SmoothLoss)
+    def measure(self, trial: SubspaceTrial) -> dict[str, float]:
+        program, squares = trial.instance.program, trial.instance.derived(singular_values) ** 2
         level = program.loss.lambda_ / (program.weight * program.loss.smoothness)
         shares = squares / (squares + level)
         return {"effective_dimension": shares.sum() / shares[0]}
@@ -91,19 +71,18 @@ class Risk(Metric):
         linear = isinstance(problem, Square) and not problem.kernel
         return linear and isinstance(method, Subspace) and method.iterations == 1
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
+    def measure(self, trial: SubspaceTrial) -> dict[str, float]:
         """The fit is Hy, so the risk is exactly ‖(I − H)A‖² + v·tr(HᵀH) for noise of variance v."""
-        instance, program, Q = outcome.instance, outcome.instance.program, outcome.estimate.basis
-        assert isinstance(program, Regularized) and Q is not None
+        instance, program, Q = trial.instance, trial.instance.program, trial.solution.embedding.Q
         noise, ridge = instance.data.noise_variance, program.loss.lambda_ / program.weight
         if noise is None or program.intercept:
             return {}
         A = _dense(instance)
         U, s, _ = np.linalg.svd(A @ Q, full_matrices=False)
         H = (U * (s**2 / (s**2 + ridge))) @ U.T
-        if getattr(outcome.method, "estimator", "") != "zero_order":
+        if getattr(trial.method, "estimator", "") != "zero_order":
             H = A @ (A.T - A.T @ H) / ridge
-        squares = np.append(singular_values(instance)[1:] ** 2, 0.0)
+        squares = np.append(instance.derived(singular_values)[1:] ** 2, 0.0)
         dimension = 1 + int(np.argmax(noise * np.arange(1, len(squares) + 1) >= squares))
         return {
             "risk": spectral_norm(A - H @ A) ** 2 + noise * float(np.vdot(H, H)),

@@ -8,8 +8,9 @@ from pydantic import Field
 
 from sketchrun.core.parts import register
 from sketchrun.core.streams import random_signs, stream
-from sketchrun.methods import Instance
-from sketchrun.metrics.base import Metric, Outcome
+from sketchrun.fitting import Instance
+from sketchrun.linalg.factor import QUICK_TO_FACTOR
+from sketchrun.metrics.base import Metric, Trial
 from sketchrun.metrics.cone import TangentCone
 from sketchrun.problems import Constraint, LeastSquares
 
@@ -21,7 +22,7 @@ class _MonteCarlo(Metric):
 
     def reaches(self, instance: Instance, directions: Iterable[np.ndarray]) -> np.ndarray:
         """How far the cone reaches along each direction, and along its opposite."""
-        cone = instance.remember("cone", lambda: TangentCone(instance))
+        cone = instance.derived(TangentCone)
         return np.array([(cone.reach_along(v), cone.reach_along(-v)) for v in directions])
 
 
@@ -45,27 +46,27 @@ class Width(_MonteCarlo):
     }
 
     def of(self, instance: Instance) -> dict[str, float]:
-        return instance.remember(("width", self.samples), lambda: self._estimate(instance))
+        return instance.derived(_gaussian_width, self)
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        found = self.of(outcome.instance)
+    def measure(self, trial: Trial) -> dict[str, float]:
+        found = self.of(trial.instance)
         square = found["width"] ** 2
-        return found | ({"m_per_squared_width": outcome.m / square} if square else {})
+        return found | ({"m_per_squared_width": trial.m / square} if square else {})
 
-    def _estimate(self, instance: Instance) -> dict[str, float]:
-        program, rng = instance.program, stream(instance.purpose, "width")
-        assert isinstance(program, LeastSquares)
-        draws = (rng.standard_normal(len(program.y)) for _ in range(self.samples))
-        reaches = self.reaches(instance, draws)
-        bound = np.inf
-        if program.A.shape[1] <= 2000 and instance.k:
-            bound = program.constraint.width_bound(program, instance.k)
-        return {
-            **_average("width", reaches.max(axis=1)),
-            **_average("statistical_dimension", (reaches**2).mean(axis=1)),
-            # Corollary 2's √rank holds for every set.
-            "width_bound": bound if np.isfinite(bound) else np.sqrt(instance.rank),
-        }
+
+def _gaussian_width(instance: Instance[LeastSquares], metric: Width) -> dict[str, float]:
+    program, rng = instance.program, stream(instance.purpose, "width")
+    draws = (rng.standard_normal(len(program.y)) for _ in range(metric.samples))
+    reaches = metric.reaches(instance, draws)
+    bound = np.inf
+    if program.A.shape[1] <= QUICK_TO_FACTOR and instance.k:
+        bound = program.constraint.width_bound(program, instance.k)
+    return {
+        **_average("width", reaches.max(axis=1)),
+        **_average("statistical_dimension", (reaches**2).mean(axis=1)),
+        # Corollary 2's √rank holds for every set.
+        "width_bound": bound if np.isfinite(bound) else np.sqrt(instance.rank),
+    }
 
 
 @register("rademacher_width")
@@ -74,15 +75,14 @@ class RademacherWidth(_MonteCarlo):
 
     columns: ClassVar = _with_stderr("rademacher_width", "Rademacher width")
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        instance = outcome.instance
+    def measure(self, trial: Trial) -> dict[str, float]:
+        return trial.instance.derived(_rademacher_width, self)
 
-        def estimate() -> dict[str, float]:
-            rng, n = stream(instance.purpose, self.name), instance.program.A.shape[0]
-            draws = (random_signs(rng, 1, n)[0] for _ in range(self.samples))
-            return _average(self.name, self.reaches(instance, draws).max(axis=1))
 
-        return instance.remember((self.name, self.samples), estimate)
+def _rademacher_width(instance: Instance, metric: RademacherWidth) -> dict[str, float]:
+    rng, n = stream(instance.purpose, metric.name), instance.program.A.shape[0]
+    draws = (random_signs(rng, 1, n)[0] for _ in range(metric.samples))
+    return _average(metric.name, metric.reaches(instance, draws).max(axis=1))
 
 
 @register("sketch_width")
@@ -91,8 +91,8 @@ class SketchWidth(_MonteCarlo):
 
     columns: ClassVar = _with_stderr("sketch_width", "S-Gaussian width")
 
-    def measure(self, outcome: Outcome) -> dict[str, float]:
-        m, n = outcome.m, outcome.instance.program.A.shape[0]
-        rng, sketch = outcome.draw.rng(m, self.name), outcome.draw.sketch
+    def measure(self, trial: Trial) -> dict[str, float]:
+        m, n = trial.m, trial.instance.program.A.shape[0]
+        rng, sketch = trial.draw.rng(m, self.name), trial.draw.sketch
         draws = (sketch.matrix(m, n, rng).T @ rng.standard_normal(m) for _ in range(self.samples))
-        return _average(self.name, self.reaches(outcome.instance, draws).max(axis=1))
+        return _average(self.name, self.reaches(trial.instance, draws).max(axis=1))

@@ -5,7 +5,7 @@ least-squares program, and a `Loss` makes an ℓ2-regularised one.
 """
 
 from sketchrun.core.parts import register_package
-from sketchrun.problems.base import PROBLEMS, TOLERANCE, Problem, Program
+from sketchrun.problems.base import PROBLEMS, TOLERANCE, Accuracy, Problem, Program
 from sketchrun.problems.constraints.balls import L1Ball, L2Ball
 from sketchrun.problems.constraints.base import Constraint, Polytope
 from sketchrun.problems.constraints.box import Box, NonNegative, Unconstrained
@@ -25,6 +25,7 @@ __all__ = [
     "SVM",
     "TOLERANCE",
     "Absolute",
+    "Accuracy",
     "Box",
     "Constraint",
     "GroupBall",

@@ -1,7 +1,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar
+from math import expm1, log1p
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,20 @@ TOLERANCE = 1e-8
 """The relative gap up to which a solve counts as certified."""
 
 PROBLEMS: Registry[Problem] = Registry("problem")
+
+
+class Accuracy(NamedTuple):
+    """δ in f(x̂) ≤ (1 + δ)² f(x*) for least squares; ‖x̂ − x*‖/‖x*‖ for a regularised loss."""
+
+    value: float
+    kind: Literal["bound", "estimate"]
+
+    @staticmethod
+    def of_cost(cost: float, excess: float, kind: Literal["bound", "estimate"]) -> Accuracy:
+        """Of a cost that lies at most `excess` above the optimum."""
+        share = max(excess, 0.0) / cost if excess < cost else 1.0
+        # 1/√(1 − share) − 1, in a form that a tiny share does not round to zero.
+        return Accuracy(expm1(-log1p(-share) / 2) if share < 1 else np.inf, kind)
 
 
 class Problem(Part):
@@ -59,6 +74,10 @@ class Program:
 
     def gap(self, x: np.ndarray, dual: np.ndarray | None = None) -> float:
         """How far x is from optimal, relative to the objective; infinite if x is infeasible."""
+        raise NotImplementedError
+
+    def accuracy(self, x: np.ndarray, dual: np.ndarray | None = None) -> Accuracy:
+        """What the certificate says of x."""
         raise NotImplementedError
 
     def norm(self, x: np.ndarray) -> float:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from sketchrun.linalg.factor import EPS, least_norm_solution, nonzero
+from sketchrun.linalg.factor import EPS, QUICK_TO_FACTOR, least_norm_solution, nonzero
 from sketchrun.linalg.matrix import Matrix, spans
-from sketchrun.problems.base import TOLERANCE, Program
+from sketchrun.problems.base import TOLERANCE, Accuracy, Program
+from sketchrun.problems.convex_set import ConvexSet
 
-if TYPE_CHECKING:
-    from sketchrun.problems.constraints.base import Constraint
+C = TypeVar("C", bound=ConvexSet)
 
 _FLOOR = 1e-6
 """An objective below this share of the data's scale has its gap measured against that share."""
@@ -22,23 +22,21 @@ _ROWS_AT_ONCE = 2**14
 
 
 @dataclass(eq=False)
-class LeastSquares(Program):
+class LeastSquares(Program, Generic[C]):
     A: Matrix
     y: np.ndarray
-    constraint: Constraint
+    constraint: C
     tilt: tuple[np.ndarray, float] | None = None
     """(c, c0) adds cᵀx + c0 to the objective, as a sketched quadratic model needs."""
     tolerance: float = TOLERANCE
     whole: LeastSquares | None = None
     """The program whose first rows these are, if any."""
-    shared: dict[str, Any] = field(default_factory=dict)
-    """Where solvers keep the factorisations that serve every `head` of one matrix."""
 
     def __post_init__(self) -> None:
         self._last: tuple[np.ndarray, float, np.ndarray] | None = None
 
     @property
-    def problem(self) -> Constraint:
+    def problem(self) -> C:
         return self.constraint
 
     def head(self, m: int) -> LeastSquares:
@@ -70,7 +68,7 @@ class LeastSquares(Program):
         if not (np.isfinite(x).all() and self.constraint.contains(x)):
             return np.inf
         gap = self.first_order_gap(x, *self.evaluate(x))
-        if gap > self.tolerance and self.tilt is None and self.A.shape[1] <= 2000:
+        if gap > self.tolerance and self.tilt is None and self.A.shape[1] <= QUICK_TO_FACTOR:
             # Where A is ill-conditioned, the unconstrained optimum may be the sharper lower bound.
             value, lowest = self.objectives([x, least_norm_solution(self.A, self.y)])
             gap = min(gap, abs(value - lowest) / self._yardstick(x, value))
@@ -93,6 +91,9 @@ class LeastSquares(Program):
         if not np.isfinite(gap):
             gap = constraint.local_gap(x, gradient, np.sqrt(self._scale(x)) / nonzero(norms))
         return max(float(gap / yardstick), 0.0)
+
+    def accuracy(self, x: np.ndarray, dual: np.ndarray | None = None) -> Accuracy:
+        return Accuracy.of_cost(1.0, self.gap(x, dual), "bound")
 
     def structure_size(self, x: np.ndarray) -> int:
         effect = np.abs(x) * nonzero(self.A.column_norms)

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from sketchrun.linalg.factor import orthonormal_basis
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.problems.base import TOLERANCE, Program
+from sketchrun.problems.base import TOLERANCE, Accuracy, Program
+from sketchrun.problems.loss_function import LossFunction
 
-if TYPE_CHECKING:
-    from sketchrun.problems.losses.base import Loss
+L = TypeVar("L", bound=LossFunction)
 
 
 @dataclass(eq=False)
-class Regularized(Program):
+class Regularized(Program, Generic[L]):
     """x and y have a column for each model: several are fitted one class against all.
 
     With an intercept, x has one more row, which is not penalised.
@@ -25,7 +25,7 @@ class Regularized(Program):
 
     A: Matrix
     y: np.ndarray
-    loss: Loss
+    loss: L
     weight: float = 1.0
     """f is this times the sum over the samples."""
     intercept: bool = False
@@ -34,7 +34,7 @@ class Regularized(Program):
     tolerance: float = TOLERANCE
 
     @property
-    def problem(self) -> Loss:
+    def problem(self) -> L:
         return self.loss
 
     @property
@@ -93,13 +93,18 @@ class Regularized(Program):
         offset = 0 if self.offset is None else self.offset
         return np.array([self.value(x, w + offset) for x, w in zip(points, images, strict=True)])
 
+    def dual_point(self, w: np.ndarray, near: Any = None) -> tuple[np.ndarray, float]:
+        """A dual point z for the predictions w, and f(w) + f*(z) − ⟨w, z⟩ there."""
+        z, excess = self.loss.dual_excess(w, self.y, None if near is None else near / self.weight)
+        return self.weight * z, self.weight * excess
+
     def duality_gap(self, x: np.ndarray, dual: Any = None) -> tuple[float, float]:
         """The duality gap, ‖∇F(x)‖²/(2λ) for a smooth loss, and the size of the objective.
 
         An intercept adds its KKT residual.
         """
         w, lam = self.predictions(x), self.loss.lambda_
-        z, gap = self.loss.dual_excess(self, w, dual)
+        z, gap = self.dual_point(w, dual)
         gradient = self.gradient(x, z)
         gap += self.norm(gradient) ** 2 / (2 * lam)
         if self.intercept:
@@ -111,6 +116,16 @@ class Regularized(Program):
             return np.inf
         gap, size = self.duality_gap(x, dual)
         return gap / size
+
+    def accuracy(self, x: np.ndarray, dual: np.ndarray | None = None) -> Accuracy:
+        """By strong convexity ‖x − x*‖² ≤ 2·gap/λ, which is (‖∇F(x)‖/λ)² for a smooth loss.
+
+        An intercept is not strongly convex, so with one this is only an estimate.
+        """
+        distance = np.sqrt(2 * self.duality_gap(x, dual)[0] / self.loss.lambda_)
+        room = self.norm(x) - distance
+        value = distance / room if room > 0 else np.inf if distance else 0.0
+        return Accuracy(float(value), "estimate" if self.intercept else "bound")
 
     def structure_size(self, x: np.ndarray) -> int:
         return int(np.count_nonzero(x[: self.d].any(axis=1)))

@@ -11,7 +11,7 @@ from sketchrun.config.points import Combination
 from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import LARGE
 from sketchrun.data.ensembles import Ensemble
-from sketchrun.methods import Instance
+from sketchrun.fitting import Instance
 from sketchrun.runner.plan import Plan
 from sketchrun.runner.trial import Point, Workbench
 

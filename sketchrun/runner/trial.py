@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchrun.config.formula import Formula
-from sketchrun.core.memory import require_memory
 from sketchrun.core.streams import digest, stream
 from sketchrun.data.dataset import LARGE, Dataset
 from sketchrun.data.source import Source
+from sketchrun.fitting import Instance, Request, fit
 from sketchrun.linalg.matrix import spans
-from sketchrun.methods import Draw, Estimate, Instance, Method
-from sketchrun.metrics import Metric, Outcome, Width
+from sketchrun.methods import Draw, Method
+from sketchrun.metrics import Metric, Trial, Width
 from sketchrun.problems import LeastSquares, Problem
 from sketchrun.results.store import Record, record
 from sketchrun.sketches import Sketch
@@ -66,8 +66,7 @@ class Workbench:
 
     def __init__(self, source: Source, seed: int, trial: int) -> None:
         self.source, self.seed = source, seed
-        # A file's streams must not depend on its name or its format.
-        self.origin = digest(seed, source.settings() if source.random else "fixed")
+        self.origin = source.origin(seed)
         self.purpose = self.origin, trial if source.random else 0
         self.datasets: dict[str, Dataset] = {}
         self.instances: dict[str, Instance] = {}
@@ -83,8 +82,8 @@ class Workbench:
         if point.instance_key not in self.instances:
             solver = Auto() if point.solver.budgeted else point.solver
             solver = solver.seeded(stream(self.purpose, "solver"))
-            instance = Instance(self.dataset(point.problem), point.problem, solver, self.purpose)
-            self.instances[point.instance_key] = instance
+            data = self.dataset(point.problem)
+            self.instances[point.instance_key] = Instance(data, point.problem, solver, self.purpose)
         return self.instances[point.instance_key]
 
     def solved(self, point: Point) -> Instance:
@@ -124,8 +123,9 @@ def run_trial(points: Sequence[Point], trial: int, bench: Workbench) -> Iterator
     for (sketch_key, _), family in groupby(tasks, _family):
         members = list(family)
         draw = Draw(members[0].point.sketch, digest(bench.origin, trial, sketch_key), members[-1].m)
+        state = members[0].point.method.init(draw)
         for span in spans(len(members), 4 if bench.is_large else 128):
-            yield _run(members[span], trial, draw)
+            yield _run(members[span], trial, draw, state)
 
 
 def failure(point: Point, trial: int, reason: str, known: dict[str, Any] | None = None) -> Record:
@@ -133,25 +133,26 @@ def failure(point: Point, trial: int, reason: str, known: dict[str, Any] | None 
 
 
 def _family(task: _Task) -> tuple[str, str]:
-    return task.point.sketch_key, task.point.method.name
+    """Points that share a draw and a method's state. A subclass may inherit its parent's name."""
+    return task.point.sketch_key, repr(type(task.point.method))
 
 
 def _variant(point: Point) -> tuple[int, str, str]:
     return getattr(point.method, "power", 0), point.solver.name, point.key
 
 
-def _run(tasks: list[_Task], trial: int, draw: Draw) -> list[Record]:
+def _run(tasks: list[_Task], trial: int, draw: Draw, state: Any) -> list[Record]:
     records, solved = [], defaultdict(list)
     for point, instance, m in tasks:
         n, d = instance.program.A.shape
         row: dict[str, Any] = {"n": n, "d": d, "m": m, "k": instance.k, "optimum": instance.optimum}
         try:
-            require_memory(8 * point.method.numbers_held(n, d, m), f"a sketch of size {m:,}")
-            outcome = Outcome(instance, point.method, m, draw, _estimate(point, instance, m, draw))
-            row |= _verdict(outcome)
+            solution = fit(instance, Request(point.method, draw, point.solver, m), state)
+            measured = Trial(instance, point.method, m, draw, solution)
+            row |= _verdict(measured)
             for metric in point.metrics:
-                row |= metric.measure(outcome)
-            solved[instance].append((point, outcome.estimate.x, row))
+                row |= metric.measure(measured)
+            solved[instance].append((point, solution.x, row))
         except Exception as error:
             records.append(failure(point, trial, _reason(error), row))
     for instance, entries in solved.items():  # one pass over the data serves them all
@@ -165,31 +166,22 @@ def _run(tasks: list[_Task], trial: int, draw: Draw) -> list[Record]:
     return records
 
 
-def _estimate(point: Point, instance: Instance, m: int, draw: Draw) -> Estimate:
-    if not point.solver.budgeted and not point.method.sketches:
-        return Estimate.of(instance.exact)
-    solver = point.solver
-    if type(solver).seeded is not Solver.seeded:
-        solver = solver.seeded(stream(draw.purpose, "solver"))
-    return point.method.estimate(instance.program, m, draw, solver)
-
-
-def _verdict(outcome: Outcome) -> dict[str, Any]:
-    estimate, exact, distance = outcome.estimate, outcome.instance.exact, outcome.distance
-    size = outcome.instance.size
+def _verdict(measured: Trial) -> dict[str, Any]:
+    solution, exact, distance = measured.solution, measured.instance.exact, measured.distance
+    size = measured.instance.size
     row = {
-        "status": str(estimate.status),
-        "seconds": sum(estimate.seconds),
+        "status": str(solution.status),
+        "seconds": solution.seconds,
         "error": distance / size if size else np.nan,
         "absolute_error": distance,
         "recovered": int(distance <= RECOVERED * size),
-        "gap": estimate.gap,
-        "unique": int(estimate.unique),
+        "gap": solution.gap,
+        "unique": int(solution.unique),
     }
     if exact.status != Status.OPTIMAL:
-        return row | _uncertified("exact", exact.gap) | {"gap": max(exact.gap, estimate.gap)}
-    if estimate.status == Status.UNCERTIFIED:
-        return row | _uncertified("sketched", estimate.gap)
+        return row | _uncertified("exact", exact.gap) | {"gap": max(exact.gap, solution.gap)}
+    if solution.status == Status.UNCERTIFIED:
+        return row | _uncertified("sketched", solution.gap)
     return row
 
 

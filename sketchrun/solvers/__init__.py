@@ -1,8 +1,9 @@
 """Solver back ends, one to a file."""
 
 from sketchrun.core.parts import register_package
-from sketchrun.solvers.base import SOLVERS, Auto, Candidate, Solution, Solver, Status
+from sketchrun.solvers.base import SOLVERS, Auto, Solver
+from sketchrun.solvers.solution import Phases, Solution, Status, worst
 
-__all__ = ["SOLVERS", "Auto", "Candidate", "Solution", "Solver", "Status"]
+__all__ = ["SOLVERS", "Auto", "Phases", "Solution", "Solver", "Status", "worst"]
 
 register_package(__name__)

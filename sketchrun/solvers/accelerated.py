@@ -6,8 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from sketchrun.core.parts import Count, register
+from sketchrun.linalg.factor import QUICK_TO_FACTOR
 from sketchrun.problems import Constraint, LeastSquares, Problem, Program
-from sketchrun.solvers.base import Candidate, Solution, Solver, is_small
+from sketchrun.solvers.base import Solver, is_small
+from sketchrun.solvers.solution import Solution
 
 _CHECK_EVERY = 8
 
@@ -31,11 +33,11 @@ class Accelerated(Solver):
             return bool(norms.max() <= 1e3 * norms.min(initial=np.inf, where=norms > 0))
         return True
 
-    def minimize(self, program: LeastSquares, start: Solution | None) -> Candidate:
+    def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
         # Sweeps start cold: where there are many solutions, the start would choose among them.
         return self.descend(program, np.zeros(program.A.shape[1]))
 
-    def descend(self, program: LeastSquares, x: np.ndarray) -> Candidate:
+    def descend(self, program: LeastSquares, x: np.ndarray) -> Solution:
         project, hessian_times = program.constraint.project, _hessian(program)
         x = project(x)
         value, gradient = program.evaluate(x)
@@ -65,7 +67,7 @@ class Accelerated(Solver):
             push, momentum = (momentum - 1) / following, following
             ahead, slope_ahead = new + push * move, new_gradient + push * (new_gradient - gradient)
             x, gradient = new, new_gradient
-        return Candidate(x, iterations)
+        return Solution(x, iterations)
 
 
 def _is_done(program: LeastSquares, x: np.ndarray, value: float, gradient: np.ndarray) -> bool:
@@ -74,6 +76,6 @@ def _is_done(program: LeastSquares, x: np.ndarray, value: float, gradient: np.nd
 
 def _hessian(program: LeastSquares) -> Callable[[np.ndarray], np.ndarray]:
     A, d = program.A, program.A.shape[1]
-    if d * d <= A.stored and d <= 2000:
+    if d * d <= A.stored and d <= QUICK_TO_FACTOR:
         return (2 * A.gram()).__matmul__
     return lambda v: 2 * A.tdot(A.dot(v))

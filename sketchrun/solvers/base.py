@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from enum import StrEnum
+from dataclasses import replace
+from functools import cache
 from time import perf_counter
 from typing import Any, ClassVar
 
@@ -12,45 +12,11 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Part, Registry, register
+from sketchrun.linalg.factor import QUICK_TO_FACTOR
 from sketchrun.problems import TOLERANCE, Problem, Program
+from sketchrun.solvers.solution import Phases, Solution, Status
 
 SOLVERS: Registry[Solver] = Registry("solver")
-
-
-class Status(StrEnum):
-    OPTIMAL = "optimal"
-    """Certified to the program's tolerance."""
-    STOPPED = "stopped"
-    """The solver spent the budget that it was given. A result, not a failure."""
-    DIVERGED = "diverged"
-    """An iterative method moved away from the solution. A result, not a failure."""
-    UNCERTIFIED = "uncertified"
-    """The gap is too large: try another solver, or standardise the columns."""
-    ERROR = "error"
-    """The trial raised an exception, and has no numbers."""
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """What a solver found, before the program has judged it."""
-
-    x: np.ndarray
-    iterations: int = 1
-    dual: np.ndarray | None = None
-    hint: Any = None
-    """Whatever helps the same solver to start on a similar program."""
-
-
-@dataclass(frozen=True)
-class Solution:
-    x: np.ndarray
-    status: Status
-    gap: float
-    iterations: int
-    seconds: float = 0.0
-    """The solver's time, without the certificate's."""
-    dual: np.ndarray | None = None
-    hint: Any = None
 
 
 class Solver(Part):
@@ -66,11 +32,15 @@ class Solver(Part):
         """Whether it solves this kind of problem."""
         raise NotImplementedError
 
+    def require(self, problem: Problem) -> None:
+        if not self.takes(problem):
+            raise InputError(f"the solver {self.name} does not take {problem.name}; try auto")
+
     def suits(self, program: Program) -> bool:
         """Whether it is a good choice for this very program."""
         return self.takes(program.problem) and getattr(program, "tilt", None) is None
 
-    def minimize(self, program: Any, start: Solution | None) -> Candidate | np.ndarray:
+    def minimize(self, program: Any, start: Solution | None) -> Solution | np.ndarray:
         """`start` is the solution of a similar program, and may be ignored."""
         raise NotImplementedError
 
@@ -83,13 +53,9 @@ class Solver(Part):
         began = perf_counter()
         found = self.minimize(program, start)
         seconds = perf_counter() - began
-        if not isinstance(found, Candidate):
-            found = Candidate(np.asarray(found, float))
-        gap = program.gap(found.x, found.dual)
-        status = Status.OPTIMAL
-        if not gap <= program.tolerance:
-            status = Status.STOPPED if self.budgeted and np.isfinite(gap) else Status.UNCERTIFIED
-        return Solution(found.x, status, gap, found.iterations, seconds, found.dual, found.hint)
+        if not isinstance(found, Solution):
+            found = Solution(np.asarray(found, float))
+        return found.judged(program, self.budgeted, phases=Phases(solve=seconds))
 
 
 @register("auto")
@@ -102,7 +68,7 @@ class Auto(Solver):
     def suits(self, program: Program) -> bool:
         return True
 
-    def minimize(self, program: Program, start: Solution | None) -> Candidate | np.ndarray:
+    def minimize(self, program: Program, start: Solution | None) -> Solution | np.ndarray:
         for solver in _by_priority():
             if solver.suits(program):
                 return solver.minimize(program, start)
@@ -121,20 +87,18 @@ class Auto(Solver):
                 best = min(best, other, key=lambda solution: solution.gap)
             if best.status == Status.OPTIMAL:
                 break
-        return replace(best, seconds=seconds)
+        return replace(best, phases=Phases(solve=seconds))
 
 
 def is_small(program: Program) -> bool:
     """Whether even CVXPY solves it within seconds."""
-    return program.A.stored <= 2**18 and program.A.shape[1] <= 2000
-
-
-_RANKED: dict[tuple[type[Solver], ...], list[Solver]] = {}
+    return program.A.stored <= 2**18 and program.A.shape[1] <= QUICK_TO_FACTOR
 
 
 def _by_priority() -> list[Solver]:
-    classes = tuple(SOLVERS.classes.values())
-    if classes not in _RANKED:
-        ranked = sorted((cls for cls in classes if cls.priority > 0), key=lambda cls: -cls.priority)
-        _RANKED[classes] = [cls() for cls in ranked]
-    return _RANKED[classes]
+    return _ranked(*SOLVERS.classes.values())
+
+
+@cache
+def _ranked(*classes: type[Solver]) -> list[Solver]:
+    return [cls() for cls in sorted(classes, key=lambda cls: -cls.priority) if cls.priority > 0]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sketchrun.problems import Regularized
-from sketchrun.solvers.base import Candidate, Solution
+from sketchrun.solvers.solution import Solution
 
 
 def starting_point(program: Regularized, start: Solution | None) -> np.ndarray:
@@ -13,14 +13,14 @@ def starting_point(program: Regularized, start: Solution | None) -> np.ndarray:
 
 
 def column_by_column(
-    fit: Callable[[Regularized, np.ndarray], Candidate],
+    fit: Callable[[Regularized, np.ndarray], Solution],
     program: Regularized,
     start: Solution | None,
-) -> Candidate:
+) -> Solution:
     x = starting_point(program, start)
     models = [fit(program.column(j), x[:, [j]]) for j in range(x.shape[1])]
     duals = [model.dual for model in models if model.dual is not None]
-    return Candidate(
+    return Solution(
         np.hstack([model.x for model in models]),
         sum(model.iterations for model in models),
         np.hstack(duals) if duals else None,

@@ -15,11 +15,12 @@ from sketchrun.problems import (
     Regularized,
     SmoothLoss,
 )
-from sketchrun.problems.constraints.base import solve_tightly
+from sketchrun.problems.convex_set import solve_tightly
 from sketchrun.solvers.accelerated import Accelerated
-from sketchrun.solvers.base import Candidate, Solution, Solver, Status
+from sketchrun.solvers.base import Solver
 from sketchrun.solvers.columns import column_by_column
 from sketchrun.solvers.newton import Newton
+from sketchrun.solvers.solution import Solution
 
 
 @register("cvxpy")
@@ -36,12 +37,12 @@ class CVXPY(Solver):
     def suits(self, program: Program) -> bool:
         return self.takes(program.problem)
 
-    def minimize(self, program: Any, start: Solution | None) -> Candidate:
+    def minimize(self, program: Any, start: Solution | None) -> Solution:
         if isinstance(program, Regularized):
             return column_by_column(_regularized, program, start)
         found = _least_squares(program)
         if program.constraint.picks_one_solution and program.tilt is None:
-            return Candidate(least_norm_solution(program.A, program.A.dot(found.x)))
+            return Solution(least_norm_solution(program.A, program.A.dot(found.x)))
         if not program.constraint.defines("project"):
             return found
         # An interior point has no exact zeros, and k counts them: projected steps supply them.
@@ -49,10 +50,10 @@ class CVXPY(Solver):
         step = 1 / (2 * float(program.A.column_norms @ program.A.column_norms) or 1.0)
         x = polish.descend(program, found.x).x
         x = program.constraint.project(x - step * program.evaluate(x)[1])
-        return Candidate(polish.descend(program, x).x, found.iterations)
+        return Solution(polish.descend(program, x).x, found.iterations)
 
 
-def _least_squares(program: LeastSquares) -> Candidate:
+def _least_squares(program: LeastSquares) -> Solution:
     import cvxpy as cp
 
     # Clarabel's tolerances are partly absolute, so it gets unit columns and a target of unit norm.
@@ -64,10 +65,10 @@ def _least_squares(program: LeastSquares) -> Candidate:
         objective += (program.tilt[0] * units / size**2) @ v
     problem = cp.Problem(cp.Minimize(objective), program.constraint.cvxpy(cp.multiply(units, v)))
     _solve(problem)
-    return Candidate(units * v.value, problem.solver_stats.num_iters or 1)
+    return Solution(units * v.value, problem.solver_stats.num_iters or 1)
 
 
-def _regularized(program: Regularized, start: np.ndarray) -> Candidate:
+def _regularized(program: Regularized, start: np.ndarray) -> Solution:
     import cvxpy as cp
 
     x, w = cp.Variable(len(start)), cp.Variable(len(program.y))
@@ -79,10 +80,10 @@ def _regularized(program: Regularized, start: np.ndarray) -> Candidate:
     _solve(problem)
     dual = program.weight * np.reshape(link.dual_value, (-1, 1))
     found = np.asarray(x.value).reshape(-1, 1)
-    if isinstance(program.loss, SmoothLoss) and (gap := program.gap(found)) > program.tolerance:
+    if isinstance(program.loss, SmoothLoss) and program.gap(found) > program.tolerance:
         # Exponential cones leave a gradient of about 1e-7, which a Newton step or two removes.
-        found = Newton().minimize(program, Solution(found, Status.UNCERTIFIED, gap, 0)).x
-    return Candidate(found, problem.solver_stats.num_iters or 1, dual)
+        found = Newton().minimize(program, Solution(found)).x
+    return Solution(found, problem.solver_stats.num_iters or 1, dual)
 
 
 def _solve(problem: Any) -> None:

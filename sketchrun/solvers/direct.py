@@ -14,7 +14,8 @@ from sketchrun.core.parts import register
 from sketchrun.linalg.factor import cholesky_solve, leading_cholesky, least_norm_solution
 from sketchrun.linalg.matrix import Dense, Matrix
 from sketchrun.problems import LeastSquares, Problem, Unconstrained
-from sketchrun.solvers.base import Solution, Solver
+from sketchrun.solvers.base import Solver
+from sketchrun.solvers.solution import Solution
 
 _SETTLED = 1e-5
 """A refinement step this small, relative to x, leaves an error of about its square."""
@@ -29,28 +30,47 @@ class Direct(Solver):
     def takes(self, problem: Problem) -> bool:
         return isinstance(problem, Unconstrained)
 
-    def minimize(self, program: LeastSquares, start: Solution | None) -> np.ndarray:
-        x = _interpolate(program)
+    def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
+        whole, held = program.whole or program, start.hint if start else None
+        if not (isinstance(held, _Factors) and held.whole is whole):
+            held = _Factors(whole)
+        x = _interpolate(program, held)
         if x is None and program.A.shape[0] >= program.A.shape[1]:
-            x = _normal_equations(program)
-        return least_norm_solution(program.A, program.y) if x is None else x
+            x = _normal_equations(program, held)
+        x = least_norm_solution(program.A, program.y) if x is None else x
+        return Solution(x, hint=held if program.whole else None)
 
 
-def _interpolate(program: LeastSquares) -> np.ndarray | None:
+@dataclass
+class _Factors:
+    """The factorisations that serve every head of one program."""
+
+    whole: LeastSquares
+    summed_rows: int = 0
+    gram: np.ndarray | float = 0.0
+    """Of the rows summed so far."""
+    factored: _Factored | None = None
+
+    @cached_property
+    def distinct_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
+        """Their numbers; the first d of them with their targets; and the factor of their AAᵀ."""
+        d = self.whole.A.shape[1]
+        A, y = self.whole.A.rows(slice(0, 2 * d)).toarray(), self.whole.y[: 2 * d]
+        first = _first_occurrences(A, y)
+        A = A[:d] if len(first) == len(y) else A[first[:d]]
+        return first, A, y[first[:d]], *leading_cholesky(A @ A.T)
+
+
+def _interpolate(program: LeastSquares, held: _Factors) -> np.ndarray | None:
     """The least-norm solution of Ax = y, if A has at most d distinct rows and they are independent.
 
     A leading block of a Cholesky factor is the factor of the leading block, so one factorisation
     serves every head of a matrix.
     """
-    whole, (m, d) = program.whole or program, program.A.shape
-    if m > 2 * d or not isinstance(whole.A, Dense):
+    m, d = program.A.shape
+    if m > 2 * d or not isinstance(held.whole.A, Dense):
         return None
-    if "rows" not in program.shared:
-        A, y = whole.A.rows(slice(0, 2 * d)).toarray(), whole.y[: 2 * d]
-        first = _first_occurrences(A, y)
-        A = A[:d] if len(first) == len(y) else A[first[:d]]
-        program.shared["rows"] = first, A, y[first[:d]], *leading_cholesky(A @ A.T)
-    first, A, y, factor, independent = program.shared["rows"]
+    first, A, y, factor, independent = held.distinct_rows
     count = int(np.searchsorted(first, m))
     if not 0 < count <= independent:
         return None
@@ -69,26 +89,22 @@ def _first_occurrences(A: np.ndarray, y: np.ndarray) -> np.ndarray:
     return np.delete(np.arange(len(y)), repeats)
 
 
-def _normal_equations(program: LeastSquares) -> np.ndarray | None:
+def _normal_equations(program: LeastSquares, held: _Factors) -> np.ndarray | None:
     """A head a little longer than the last factored one reuses that factor."""
     A, (m, d) = program.A, program.A.shape
-    base: _Factored | None = program.shared.get("factored")
+    base = held.factored
     if base and base.rows <= m <= base.rows + d // 2:
         x = _refined(program, base, partial(base.solve_with_rows_up_to, m))
         if x is not None:
             return x
-    done, gram = program.shared.get("gram", (0, None))
-    gram = gram + A.rows(slice(done, m)).gram() if 0 < done <= m else A.gram()
+    done = held.summed_rows
+    gram = held.gram + A.rows(slice(done, m)).gram() if 0 < done <= m else A.gram()
+    held.summed_rows, held.gram = m, gram
     factor, safe = leading_cholesky(gram)
-    if program.whole:
-        program.shared["gram"] = m, gram
-    else:
-        program.has_independent_columns = safe == d
+    program.has_independent_columns = safe == d
     if safe < d:
         return None
-    base = _Factored((program.whole or program).A, m, factor, np.sqrt(gram.diagonal()))
-    if program.whole:
-        program.shared["factored"] = base
+    base = held.factored = _Factored(held.whole.A, m, factor, np.sqrt(gram.diagonal()))
     return _refined(program, base, partial(cholesky_solve, factor))
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from sketchrun.core.parts import register
 from sketchrun.linalg.factor import cholesky_solve, leading_cholesky
 from sketchrun.problems import Absolute, Hinge, Maximum, Problem, Program, Regularized
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Solver
 from sketchrun.solvers.columns import column_by_column
 from sketchrun.solvers.proximal_dual import proximal_steps
+from sketchrun.solvers.solution import Solution
 
 
 @register("interior_point")
@@ -30,21 +31,21 @@ class InteriorPoint(Solver):
         tall = 4 * d <= n and n * d <= 2**24
         return super().suits(program) and tall and not program.A.is_sparse
 
-    def minimize(self, program: Regularized, start: Solution | None) -> Candidate:
+    def minimize(self, program: Regularized, start: Solution | None) -> Solution:
         return column_by_column(_fit, program, None)
 
 
-def _fit(program: Regularized, x: np.ndarray) -> Candidate:
+def _fit(program: Regularized, x: np.ndarray) -> Solution:
     near = _follow_path(program)
     assert near.dual is not None
     # The path ends only near the kinks of the loss. Proximal steps land on them.
     z = near.dual[:, 0] / program.weight
     exact = proximal_steps(program, near.x, z, boldness=1e4, rounds=3)
     found = min(exact, near, key=lambda found: program.gap(found.x, found.dual))
-    return Candidate(found.x, near.iterations + exact.iterations, found.dual)
+    return Solution(found.x, near.iterations + exact.iterations, found.dual)
 
 
-def _follow_path(program: Regularized) -> Candidate:
+def _follow_path(program: Regularized) -> Solution:
     loss, y, A = program.loss, program.y[:, 0], program.A.toarray()
     ridge = np.full(program.d, loss.lambda_ / program.weight)
     if program.intercept:
@@ -76,7 +77,7 @@ def _follow_path(program: Regularized) -> Candidate:
         value = program.value(point, program.predictions(point)) / program.weight
         if np.vdot(slack, share) <= 1e-10 * max(value, 1e-20 * first):
             break
-    return Candidate(x[:, None], steps, program.weight * (slopes * share).sum(axis=0)[:, None])
+    return Solution(x[:, None], steps, program.weight * (slopes * share).sum(axis=0)[:, None])
 
 
 class _NewtonSystem:

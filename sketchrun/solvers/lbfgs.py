@@ -5,8 +5,9 @@ import numpy as np
 from sketchrun.core.parts import Count, register
 from sketchrun.linalg.factor import nonzero
 from sketchrun.problems import Problem, Regularized, SmoothLoss
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Solver
 from sketchrun.solvers.columns import starting_point
+from sketchrun.solvers.solution import Solution
 
 
 @register("lbfgs")
@@ -18,7 +19,7 @@ class LBFGS(Solver):
     def takes(self, problem: Problem) -> bool:
         return isinstance(problem, SmoothLoss)
 
-    def minimize(self, program: Regularized, start: Solution | None) -> Candidate:
+    def minimize(self, program: Regularized[SmoothLoss], start: Solution | None) -> Solution:
         from scipy.optimize import minimize
 
         first = starting_point(program, start)
@@ -26,7 +27,7 @@ class LBFGS(Solver):
         def value_and_gradient(flat: np.ndarray) -> tuple[float, np.ndarray]:
             x = flat.reshape(first.shape)
             w = program.predictions(x)
-            z, _ = program.loss.dual_excess(program, w, None)
+            z, _ = program.dual_point(w)
             return program.value(x, w), program.gradient(x, z).ravel()
 
         limit = self.max_iterations
@@ -38,8 +39,7 @@ class LBFGS(Solver):
         if program.intercept:
             # The certificate asks more of the intercept than the objective's rounding can show.
             loss, w = program.loss, program.predictions(x)
-            assert isinstance(loss, SmoothLoss)
             slope, bend = loss.slope(w, program.y), loss.curvature(w, program.y)
             moved = np.vstack([x[:-1], x[-1] - slope.sum(axis=0) / nonzero(bend.sum(axis=0))])
             x = min(x, moved, key=program.gap)
-        return Candidate(x, found.nit)
+        return Solution(x, found.nit)

@@ -6,10 +6,11 @@ import numpy as np
 
 from sketchrun.core.parts import register
 from sketchrun.core.streams import stream
-from sketchrun.linalg.factor import nonzero
+from sketchrun.linalg.factor import QUICK_TO_FACTOR, nonzero
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.problems import LeastSquares, Problem, Program, Unconstrained
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Solver
+from sketchrun.solvers.solution import Solution
 
 
 @register("lsqr")
@@ -22,9 +23,11 @@ class LSQR(Solver):
         return isinstance(problem, Unconstrained)
 
     def suits(self, program: Program) -> bool:
-        return super().suits(program) and program.A.is_sparse and program.A.shape[1] > 2000
+        return (
+            super().suits(program) and program.A.is_sparse and program.A.shape[1] > QUICK_TO_FACTOR
+        )
 
-    def minimize(self, program: LeastSquares, start: Solution | None) -> Candidate:
+    def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
         A, (n, d) = program.A, program.A.shape
         if n <= d:
             return _lsqr(A, program.y, np.ones(d))
@@ -45,7 +48,7 @@ def _has_independent_columns(A: Matrix, units: np.ndarray) -> bool:
     return bool(np.abs(recovered - point).max() < 1e-5)
 
 
-def _lsqr(A: Matrix, y: np.ndarray, units: np.ndarray, accuracy: float = 1e-15) -> Candidate:
+def _lsqr(A: Matrix, y: np.ndarray, units: np.ndarray, accuracy: float = 1e-15) -> Solution:
     from scipy.sparse.linalg import LinearOperator, lsqr
 
     # SciPy's stopping rules are partly absolute, so the matrix and the target get unit size.
@@ -56,4 +59,4 @@ def _lsqr(A: Matrix, y: np.ndarray, units: np.ndarray, accuracy: float = 1e-15) 
     )
     limit = 20 * len(units) + 100
     v, _, iterations, *_ = lsqr(scaled, y / size, atol=accuracy, btol=accuracy, iter_lim=limit)
-    return Candidate(size * v / units, iterations)
+    return Solution(size * v / units, iterations)

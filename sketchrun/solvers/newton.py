@@ -8,8 +8,9 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from sketchrun.core.parts import register
 from sketchrun.problems import Problem, Program, Regularized, SmoothLoss
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Solver
 from sketchrun.solvers.columns import column_by_column
+from sketchrun.solvers.solution import Solution
 
 Direction = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Given the loss's curvatures and the objective's gradient, the Newton step."""
@@ -30,7 +31,7 @@ class Newton(Solver):
         (n, d), models = program.A.shape, program.y.shape[1]
         return n * d <= 2**24 and n * d * min(n, d) * models <= 5e7
 
-    def minimize(self, program: Regularized, start: Solution | None) -> Candidate:
+    def minimize(self, program: Regularized[SmoothLoss], start: Solution | None) -> Solution:
         A = program.A.toarray()
 
         def direction(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
@@ -42,11 +43,10 @@ class Newton(Solver):
 
 
 def descend(
-    program: Regularized, x: np.ndarray, direction: Direction, accuracy: float = 1e-14
-) -> Candidate:
+    program: Regularized[SmoothLoss], x: np.ndarray, direction: Direction, accuracy: float = 1e-14
+) -> Solution:
     """Damped Newton steps until ‖∇F‖/λ, which bounds ‖x − x*‖, is below `accuracy` ‖x‖."""
     loss, y, lam = program.loss, program.y, program.loss.lambda_
-    assert isinstance(loss, SmoothLoss)
     w, previous, settled, iterations = program.predictions(x), np.inf, False, 0
     for iterations in range(200):  # noqa: B007
         gradient = program.gradient(x, program.weight * loss.slope(w, y))
@@ -64,7 +64,7 @@ def descend(
                 break
             length /= 2
         x, w, previous = x + length * step, w + length * change, size
-    return Candidate(x, iterations)
+    return Solution(x, iterations)
 
 
 def newton_step(J: np.ndarray, ones: np.ndarray, lam: float, gradient: np.ndarray) -> np.ndarray:

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import ClassVar
-from weakref import WeakKeyDictionary
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,12 +11,21 @@ from sketchrun.core.streams import stream
 from sketchrun.linalg.factor import nonzero, orthonormal_basis
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.problems import Problem, Regularized, SmoothLoss
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Solver
 from sketchrun.solvers.columns import starting_point
 from sketchrun.solvers.newton import descend
+from sketchrun.solvers.solution import Solution
 
 Map = Callable[[np.ndarray], np.ndarray]
-_SPECTRA: WeakKeyDictionary[Matrix, tuple[np.ndarray, np.ndarray, float]] = WeakKeyDictionary()
+
+
+class _Spectrum(NamedTuple):
+    """Approximate leading eigenvectors and eigenvalues of AᵀA, and a value for all the others."""
+
+    A: Matrix
+    vectors: np.ndarray
+    values: np.ndarray
+    rest: float
 
 
 @register("newton_cg")
@@ -29,11 +37,12 @@ class NewtonCG(Solver):
     def takes(self, problem: Problem) -> bool:
         return isinstance(problem, SmoothLoss)
 
-    def minimize(self, program: Regularized, start: Solution | None) -> Candidate:
-        rough, lam, d = replace(program, A=program.A.rough), program.loss.lambda_, program.d
-        if program.A not in _SPECTRA:
-            _SPECTRA[program.A] = _leading_spectrum(rough.A)
-        vectors, values, rest = _SPECTRA[program.A]
+    def minimize(self, program: Regularized[SmoothLoss], start: Solution | None) -> Solution:
+        stored, lam, d = replace(program, A=program.A.as_stored), program.loss.lambda_, program.d
+        spectrum = start.hint if start else None
+        if not (isinstance(spectrum, _Spectrum) and spectrum.A is program.A):
+            spectrum = _Spectrum(program.A, *_leading_spectrum(stored.A))
+        _, vectors, values, rest = spectrum
         first_size: list[float] = []
 
         def direction(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
@@ -48,19 +57,19 @@ class NewtonCG(Solver):
             first_size.append(float(np.linalg.norm(gradient)))
             forcing = float(np.clip(np.sqrt(first_size[-1] / first_size[0]), 1e-3, 0.3))
             return _conjugate_gradients(
-                lambda v: rough.gradient(v, curvature * rough.image(v)),
+                lambda v: stored.gradient(v, curvature * stored.image(v)),
                 precondition,
                 -gradient,
                 forcing,
             )
 
-        single_precision = rough.A is not program.A
+        single_precision = stored.A is not program.A
         accuracy = 1e-7 if single_precision else 1e-13
-        return descend(program, starting_point(program, start), direction, accuracy)
+        found = descend(program, starting_point(program, start), direction, accuracy)
+        return replace(found, hint=spectrum)
 
 
 def _leading_spectrum(A: Matrix) -> tuple[np.ndarray, np.ndarray, float]:
-    """Approximate leading eigenvectors and eigenvalues of AᵀA, and a value for all the others."""
     n, d = A.shape
     if d <= 256 or (d <= 1024 and n >= 4 * d):
         values, vectors = np.linalg.eigh(A.gram())

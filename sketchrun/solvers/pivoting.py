@@ -6,10 +6,11 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from sketchrun.core.parts import register
-from sketchrun.linalg.factor import compress, nonzero
+from sketchrun.linalg.factor import FACTORABLE, compress, nonzero
 from sketchrun.problems import LeastSquares, Problem, Program
 from sketchrun.problems.constraints.box import Bounds
-from sketchrun.solvers.base import Solution, Solver
+from sketchrun.solvers.base import Solver
+from sketchrun.solvers.solution import Solution
 
 
 @register("pivoting")
@@ -22,10 +23,9 @@ class Pivoting(Solver):
         return isinstance(problem, Bounds) and np.isfinite(problem.limits()).any().item()
 
     def suits(self, program: Program) -> bool:
-        return super().suits(program) and program.A.shape[1] <= 5000
+        return super().suits(program) and program.A.shape[1] <= FACTORABLE
 
-    def minimize(self, program: LeastSquares, start: Solution | None) -> np.ndarray:
-        assert isinstance(program.constraint, Bounds)
+    def minimize(self, program: LeastSquares[Bounds], start: Solution | None) -> np.ndarray:
         (lower, upper), (n, d) = program.constraint.limits(), program.A.shape
         if n >= d:
             x = _pivot(program.A.gram(), program.A.tdot(program.y), lower, upper)
@@ -53,7 +53,7 @@ def _pivot(H: np.ndarray, c: np.ndarray, lower: float, upper: float) -> np.ndarr
     return None
 
 
-def _least_squares_in_box(program: LeastSquares, lower: float, upper: float) -> np.ndarray:
+def _least_squares_in_box(program: LeastSquares[Bounds], lower: float, upper: float) -> np.ndarray:
     from scipy.optimize import lsq_linear, nnls
 
     R, z = compress(program.A, program.y)

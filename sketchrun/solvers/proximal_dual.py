@@ -11,9 +11,10 @@ import numpy as np
 
 from sketchrun.core.parts import register
 from sketchrun.problems import NonSmoothLoss, Problem, Regularized
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Solver
 from sketchrun.solvers.columns import column_by_column
 from sketchrun.solvers.newton import newton_step
+from sketchrun.solvers.solution import Solution
 
 
 @register("proximal_dual")
@@ -25,27 +26,27 @@ class ProximalDual(Solver):
     def takes(self, problem: Problem) -> bool:
         return isinstance(problem, NonSmoothLoss)
 
-    def minimize(self, program: Regularized, start: Solution | None) -> Candidate:
+    def minimize(self, program: Regularized[NonSmoothLoss], start: Solution | None) -> Solution:
         return column_by_column(proximal_steps, program, start)
 
 
 def proximal_steps(
-    program: Regularized,
+    program: Regularized[NonSmoothLoss],
     x: np.ndarray,
     z: np.ndarray | None = None,
     boldness: float = 1.0,
     rounds: int = 40,
-) -> Candidate:
+) -> Solution:
     """Fit one model from x and the dual point z. A good z can bear a bolder first step."""
     z, steps = np.zeros(len(program.y)) if z is None else z, 0
     sigma = boldness / (float(np.abs(program.y).mean()) or 1.0)
-    best, best_gap = Candidate(x), np.inf
+    best, best_gap = Solution(x), np.inf
     for _ in range(rounds):
         x, z, taken = _proximal_step(program, x, z, sigma)
         steps, dual = steps + taken, program.weight * z[:, None]
         gap = program.gap(x, dual)
         if gap < best_gap:
-            best, best_gap = Candidate(x, steps, dual), gap
+            best, best_gap = Solution(x, steps, dual), gap
         elif best_gap <= program.tolerance:
             break
         if gap <= program.tolerance / 1e4:
@@ -55,11 +56,10 @@ def proximal_steps(
 
 
 def _proximal_step(
-    program: Regularized, x: np.ndarray, centre: np.ndarray, sigma: float
+    program: Regularized[NonSmoothLoss], x: np.ndarray, centre: np.ndarray, sigma: float
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Minimise (λ/2)‖x‖² + max over z of ⟨z, w − y⟩ − ‖z − centre‖²/(2σ); return x and that z."""
     loss, y, lam, d = program.loss, program.y[:, 0], program.loss.lambda_, program.d
-    assert isinstance(loss, NonSmoothLoss)
     shifted = centre + sigma * (program.predictions(x)[:, 0] - y)
     z, steps = loss.project(shifted, y), 0
     for steps in range(1, 100):  # noqa: B007

@@ -5,11 +5,12 @@ from typing import ClassVar
 import numpy as np
 
 from sketchrun.core.parts import register
-from sketchrun.linalg.factor import compress, least_norm_solution
+from sketchrun.linalg.factor import QUICK_TO_FACTOR, compress, least_norm_solution
 from sketchrun.linalg.matrix import Dense
 from sketchrun.problems import L2Ball, LeastSquares, Problem, Program
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Solver
 from sketchrun.solvers.direct import Direct
+from sketchrun.solvers.solution import Solution
 
 
 @register("secular")
@@ -22,16 +23,15 @@ class Secular(Solver):
         return isinstance(problem, L2Ball)
 
     def suits(self, program: Program) -> bool:
-        return super().suits(program) and program.A.shape[1] <= 2000
+        return super().suits(program) and program.A.shape[1] <= QUICK_TO_FACTOR
 
-    def minimize(self, program: LeastSquares, start: Solution | None) -> Candidate:
+    def minimize(self, program: LeastSquares[L2Ball], start: Solution | None) -> Solution:
         from scipy.linalg import cho_factor, cho_solve
 
         ball = program.constraint
-        assert isinstance(ball, L2Ball)
-        x = Direct().minimize(program, None)
+        x = Direct().minimize(program, None).x
         if ball.contains(x):
-            return Candidate(x)
+            return Solution(x)
         gram, pull = program.A.gram(), program.A.tdot(program.y)
         low, high = 0.0, float(np.linalg.norm(pull)) / ball.R
         multiplier, iterations = high, 0
@@ -50,10 +50,10 @@ class Secular(Solver):
             multiplier += (size / ball.R - 1) * size**2 / curvature
             if not low < multiplier < high:
                 multiplier = max(np.sqrt(low * high), high / 1000)
-        return Candidate(ball.project(x), iterations)
+        return Solution(ball.project(x), iterations)
 
 
-def _ridge(program: LeastSquares, multiplier: float) -> np.ndarray:
+def _ridge(program: LeastSquares[L2Ball], multiplier: float) -> np.ndarray:
     """For a multiplier that is lost in the rounding of the Gram matrix."""
     R, z = compress(program.A, program.y)
     d = R.shape[1]

@@ -8,9 +8,10 @@ import numpy as np
 from sketchrun.core.parts import Count, Positive, register
 from sketchrun.core.streams import generator
 from sketchrun.problems import Problem, Regularized, SmoothLoss
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Solver
 from sketchrun.solvers.columns import starting_point
 from sketchrun.solvers.newton import newton_step
+from sketchrun.solvers.solution import Solution
 
 
 class _Stochastic(Solver):
@@ -28,15 +29,17 @@ class _Stochastic(Solver):
         copy._seed = int(rng.integers(2**63))
         return copy
 
-    def minimize(self, program: Regularized, start: Solution | None) -> Candidate:
-        rough = replace(program, A=program.A.rough)
+    def minimize(self, program: Regularized[SmoothLoss], start: Solution | None) -> Solution:
+        stored = replace(program, A=program.A.as_stored)
         with np.errstate(over="ignore", invalid="ignore"):  # a step that is too long overflows
-            return self.run(rough, starting_point(program, start).copy(), generator(self._seed))
+            return self.run(stored, starting_point(program, start).copy(), generator(self._seed))
 
-    def run(self, program: Regularized, x: np.ndarray, rng: np.random.Generator) -> Candidate:
+    def run(
+        self, program: Regularized[SmoothLoss], x: np.ndarray, rng: np.random.Generator
+    ) -> Solution:
         raise NotImplementedError
 
-    def _sample(self, program: Regularized, rng: np.random.Generator) -> Regularized:
+    def _sample(self, program: Regularized[SmoothLoss], rng: np.random.Generator) -> Regularized:
         """A program on a random batch, whose objective is an unbiased estimate of the whole."""
         n = len(program.y)
         rows = rng.choice(n, min(self.batch, n), replace=False)
@@ -44,12 +47,12 @@ class _Stochastic(Solver):
         A, weight = program.A.rows(rows), program.weight * n / len(rows)
         return replace(program, A=A, y=program.y[rows], weight=weight, offset=offset)
 
-    def _steps(self, program: Regularized) -> int:
+    def _steps(self, program: Regularized[SmoothLoss]) -> int:
         return int(np.ceil(self.epochs * max(len(program.y) / self.batch, 1)))
 
 
-def _gradient(program: Regularized, x: np.ndarray) -> Any:
-    return program.gradient(x, program.loss.dual_excess(program, program.predictions(x), None)[0])
+def _gradient(program: Regularized[SmoothLoss], x: np.ndarray) -> Any:
+    return program.gradient(x, program.dual_point(program.predictions(x))[0])
 
 
 @register("sgd")
@@ -58,10 +61,12 @@ class SGD(_Stochastic):
 
     step: Positive = 10.0
 
-    def run(self, program: Regularized, x: np.ndarray, rng: np.random.Generator) -> Candidate:
+    def run(
+        self, program: Regularized[SmoothLoss], x: np.ndarray, rng: np.random.Generator
+    ) -> Solution:
         for _ in range(self._steps(program)):
             x -= self.step * _gradient(self._sample(program, rng), x)
-        return Candidate(x, self._steps(program))
+        return Solution(x, self._steps(program))
 
 
 @register("svrg")
@@ -71,13 +76,15 @@ class SVRG(SGD):
     refresh: Count = 400
     """Steps between full gradients, which `epochs` does not count."""
 
-    def run(self, program: Regularized, x: np.ndarray, rng: np.random.Generator) -> Candidate:
+    def run(
+        self, program: Regularized[SmoothLoss], x: np.ndarray, rng: np.random.Generator
+    ) -> Solution:
         for step in range(self._steps(program)):
             if step % self.refresh == 0:
                 anchor, full = x.copy(), _gradient(program, x)
             batch = self._sample(program, rng)
             x -= self.step * (_gradient(batch, x) - _gradient(batch, anchor) + full)
-        return Candidate(x, self._steps(program))
+        return Solution(x, self._steps(program))
 
 
 @register("subsampled_newton")
@@ -86,9 +93,10 @@ class SubsampledNewton(_Stochastic):
 
     batch: Count = 1500
 
-    def run(self, program: Regularized, x: np.ndarray, rng: np.random.Generator) -> Candidate:
+    def run(
+        self, program: Regularized[SmoothLoss], x: np.ndarray, rng: np.random.Generator
+    ) -> Solution:
         loss, steps = program.loss, int(np.ceil(self.epochs))
-        assert isinstance(loss, SmoothLoss)
         for step in range(steps):
             gradient, batch = _gradient(program, x), self._sample(program, rng)
             A = batch.A.toarray()
@@ -96,4 +104,4 @@ class SubsampledNewton(_Stochastic):
             for j in range(x.shape[1]):
                 move = newton_step(roots[:, [j]] * A, roots[:, [j]], loss.lambda_, gradient[:, [j]])
                 x[:, [j]] += (0.2 if step < 5 else 1.0) * move
-        return Candidate(x, steps)
+        return Solution(x, steps)

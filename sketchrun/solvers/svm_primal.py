@@ -6,12 +6,12 @@ from sketchrun.linalg.matrix import as_matrix
 from sketchrun.linalg.structured import Diagonal, Stacked
 from sketchrun.problems import SVM, LeastSquares, Regularized, SquaredHinge
 from sketchrun.problems.constraints.svm import BalancedSimplex
-from sketchrun.solvers.base import Candidate
 from sketchrun.solvers.newton import Newton
 from sketchrun.solvers.newton_cg import NewtonCG
+from sketchrun.solvers.solution import Solution
 
 
-def through_primal(program: LeastSquares) -> Candidate | None:
+def through_primal(program: LeastSquares) -> Solution | None:
     """The dual weights are in proportion to the margin violations. None for any other program."""
     B, constraint = program.A, program.constraint
     if not (isinstance(constraint, SVM | BalancedSimplex) and isinstance(B, Stacked)):
@@ -22,7 +22,9 @@ def through_primal(program: LeastSquares) -> Candidate | None:
     z = 2.0 * constraint.positive - 1 if isinstance(constraint, BalancedSimplex) else 1.0
     labels = np.broadcast_to(z, B.shape[1])[:, None]
     loss = SquaredHinge.model_validate({"lambda": B.bottom.values[0] ** 2})
-    primal = Regularized(as_matrix((B.top.explicit() * z).T), labels, loss, 1.0, intercept)
+    primal: Regularized = Regularized(
+        as_matrix((B.top.explicit() * z).T), labels, loss, 1.0, intercept
+    )
     found = (Newton() if Newton().suits(primal) else NewtonCG()).minimize(primal, None)
     violations = np.maximum(1 - labels * primal.predictions(found.x), 0)[:, 0]
-    return Candidate(violations / violations.sum(), found.iterations) if violations.any() else None
+    return Solution(violations / violations.sum(), found.iterations) if violations.any() else None

@@ -8,7 +8,8 @@ import numpy as np
 from sketchrun.core.parts import register
 from sketchrun.problems import L1Ball, LeastSquares, Polytope, Problem
 from sketchrun.solvers import hull
-from sketchrun.solvers.base import Candidate, Solution, Solver
+from sketchrun.solvers.base import Solver
+from sketchrun.solvers.solution import Solution
 from sketchrun.solvers.svm_primal import through_primal
 
 _SPARE = 24
@@ -30,7 +31,7 @@ class WorkingSet(Solver):
     def takes(self, problem: Problem) -> bool:
         return isinstance(problem, Polytope)
 
-    def minimize(self, program: LeastSquares, start: Solution | None) -> Candidate:
+    def minimize(self, program: LeastSquares[Polytope], start: Solution | None) -> Solution:
         # Overlapping classes have too many support vectors to gather a few at a time.
         found = through_primal(program)
         if found and program.gap(found.x) <= program.tolerance:
@@ -45,16 +46,15 @@ class WorkingSet(Solver):
         return found
 
 
-def _certified_descent(program: LeastSquares, hint: _Vertices | None) -> Candidate:
+def _certified_descent(program: LeastSquares[Polytope], hint: _Vertices | None) -> Solution:
     found = _descend(program, hint, pivot=True)
     if program.first_order_gap(found.x, *program.evaluate(found.x)) <= program.tolerance / 100:
         return found
     return _descend(program, found.hint, pivot=False)  # pivoting squares the condition number
 
 
-def _descend(program: LeastSquares, hint: _Vertices | None, pivot: bool) -> Candidate:
+def _descend(program: LeastSquares[Polytope], hint: _Vertices | None, pivot: bool) -> Solution:
     polytope, (m, d) = program.constraint, program.A.shape
-    assert isinstance(polytope, Polytope)
     if hint is None:
         pull = program.evaluate(np.zeros(d))[1]
         nearest = polytope.cheapest(pull if pull.any() else program.A.column_norms, _SPARE)[0]
@@ -83,15 +83,15 @@ def _descend(program: LeastSquares, hint: _Vertices | None, pivot: bool) -> Cand
         if tried.issuperset(violators) or objective >= best or program.is_zero(1e8 * objective):
             break
         best = objective
-    return Candidate(x, rounds, hint=_Vertices(active, spare))
+    return Solution(x, rounds, hint=_Vertices(active, spare))
 
 
-def _least_l1_norm(program: LeastSquares, ball: L1Ball, found: Candidate) -> Candidate:
+def _least_l1_norm(program: LeastSquares[Polytope], ball: L1Ball, found: Solution) -> Solution:
     """Basis pursuit, by Newton's method on the radius (van den Berg and Friedlander 2008).
 
     The residual's norm is convex in the radius and linear on its last piece, so this ends exactly.
     """
-    radius, smaller = 0.0, Candidate(np.zeros(program.A.shape[1]))
+    radius, smaller = 0.0, Solution(np.zeros(program.A.shape[1]))
     for _ in range(100):
         objective, gradient = program.evaluate(smaller.x)
         if program.is_zero(1e8 * objective) or not gradient.any():

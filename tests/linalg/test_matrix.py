@@ -58,8 +58,8 @@ def test_pieces(A, array):
 
 def test_rough_products_are_single_precision_only_for_single_precision_data():
     A, array = KINDS["float32"]
-    assert 1e-12 < np.abs(A.rough.dot(VALUES) - array @ VALUES).max() < 1e-5
-    assert_allclose(Dense(X).rough.dot(VALUES), X @ VALUES, atol=1e-14)
+    assert 1e-12 < np.abs(A.as_stored.dot(VALUES) - array @ VALUES).max() < 1e-5
+    assert_allclose(Dense(X).as_stored.dot(VALUES), X @ VALUES, atol=1e-14)
 
 
 def test_centring_a_sparse_column_with_a_large_mean_keeps_its_norm():

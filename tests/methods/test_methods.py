@@ -9,7 +9,8 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 from sketchrun import Gaussian, L1Ball, NonNegative, Unconstrained
 from sketchrun.data.dataset import Dataset
-from sketchrun.methods import METHODS, Draw, Instance
+from sketchrun.fitting import Instance
+from sketchrun.methods import METHODS, Draw
 from sketchrun.problems import PROBLEMS
 from sketchrun.solvers import Auto
 
@@ -20,7 +21,8 @@ A, Y = RNG.normal(size=(N, D)) * 0.8 ** np.arange(D), RNG.normal(size=N)
 
 def estimate(problem, method, m=M, data=None, **options):
     program = problem.program(data or Dataset(A, Y))
-    return METHODS[method](**options).estimate(program, m, Draw(Gaussian(), "test"), Auto())
+    method = METHODS[method](**options)
+    return method.solve(program, m, method.init(Draw(Gaussian(), "test")), Auto())
 
 
 def sketch(m, n):
@@ -71,7 +73,7 @@ def test_the_zero_and_first_order_estimators(method, options, subspace):
 
 
 def test_nystrom_spans_rows_of_the_data():
-    Q = estimate(loss("square"), "nystrom").basis
+    Q = estimate(loss("square"), "nystrom").embedding.Q
     assert np.count_nonzero(np.linalg.norm(A - A @ Q @ Q.T, axis=1) < 1e-10) == M
 
 
@@ -120,3 +122,13 @@ def test_the_kernel_form_agrees_with_scikit_learn_in_the_rkhs_norm(kernel):
     rough, whole = (np.sqrt(abs(np.vdot(miss, K @ miss))) for miss in misses)
     assert problem.program(data).norm(misses[0]) == pytest.approx(rough)
     assert whole < 1e-6 * rough
+
+
+def test_a_state_that_is_reused_serves_no_stale_product():
+    method, rng = METHODS["one_shot"](), np.random.default_rng(1)
+    state = method.init(Draw(Gaussian(), "test"))
+    for _ in range(50):  # each program is freed before the next, which may then take its address
+        B, y = rng.normal(size=(N, 3)), rng.normal(size=N)
+        found = method.solve(Unconstrained().program(Dataset(B, y)), M, state, Auto())
+        S = sketch(M, N)
+        np.testing.assert_allclose(found.x, np.linalg.lstsq(S @ B, S @ y)[0])

@@ -8,8 +8,9 @@ from scipy.special import gamma
 
 from sketchrun import Gaussian
 from sketchrun.data.dataset import Dataset
-from sketchrun.methods import METHODS, Draw, Instance
-from sketchrun.metrics import METRICS, Outcome
+from sketchrun.fitting import Instance
+from sketchrun.methods import METHODS, Draw
+from sketchrun.metrics import METRICS, Trial
 from sketchrun.problems import PROBLEMS
 from sketchrun.solvers import Auto
 
@@ -113,13 +114,13 @@ def test_spectral_metrics_and_the_risk_against_explicit_matrices():
     def outcome(y):
         instance = Instance(Dataset(A, y, noise_variance=noise), problem, Auto())
         draw = Draw(Gaussian(), "test")
-        return Outcome(
-            instance, method, 5, draw, method.estimate(instance.program, 5, draw, Auto())
+        return Trial(
+            instance, method, 5, draw, method.solve(instance.program, 5, method.init(draw), Auto())
         )
 
     outcomes = [outcome(y) for y in np.eye(20)]
-    H = np.hstack([A @ one.estimate.x for one in outcomes])  # the fit is linear in y
-    Q, D = outcomes[0].estimate.basis, A @ np.linalg.solve(0.3 * np.eye(30) + A.T @ A, A.T)
+    H = np.hstack([A @ one.solution.x for one in outcomes])  # the fit is linear in y
+    Q, D = outcomes[0].solution.embedding.Q, A @ np.linalg.solve(0.3 * np.eye(30) + A.T @ A, A.T)
     expected = {
         "spectral_residual": np.linalg.norm(A.T - Q @ Q.T @ A.T, 2),
         "effective_dimension": np.trace(D) / np.linalg.norm(D, 2),

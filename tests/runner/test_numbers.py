@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 
 from sketchrun.config.bundled import bundled_configs
 from sketchrun.config.loading import load_config
-from sketchrun.methods import instance
+from sketchrun.fitting import instance
 from sketchrun.runner.plan import make_plan
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Positive, register
 from sketchrun.data.dataset import Dataset
-from sketchrun.problems.constraints.base import SLACK, Constraint, Polytope
+from sketchrun.problems.constraints.base import Constraint, Polytope
 from sketchrun.problems.constraints.simplex import project_on_simplex, sparse_width_bound
+from sketchrun.problems.convex_set import SLACK
 from sketchrun.problems.least_squares import LeastSquares
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Finite, register
 from sketchrun.data.dataset import Dataset, Target
-from sketchrun.problems.constraints.base import SLACK
 from sketchrun.problems.constraints.simplex import Simplex, project_on_simplex
+from sketchrun.problems.convex_set import SLACK
 from sketchrun.problems.least_squares import LeastSquares
 
 

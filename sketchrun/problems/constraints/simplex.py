@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from sketchrun.core.parts import register
-from sketchrun.problems.constraints.base import SLACK, Polytope
+from sketchrun.problems.constraints.base import Polytope
+from sketchrun.problems.convex_set import SLACK
 from sketchrun.problems.least_squares import LeastSquares
 
 

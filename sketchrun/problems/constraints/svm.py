@@ -10,8 +10,9 @@ from sketchrun.core.parts import Positive, register
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.linalg.matrix import as_matrix
 from sketchrun.linalg.structured import Diagonal, Stacked
-from sketchrun.problems.constraints.base import SLACK, smallest
+from sketchrun.problems.constraints.base import smallest
 from sketchrun.problems.constraints.simplex import Simplex, project_on_simplex
+from sketchrun.problems.convex_set import SLACK
 from sketchrun.problems.least_squares import LeastSquares
 
 

@@ -1,42 +1,27 @@
 """What a loss is."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Positive
 from sketchrun.data.dataset import Dataset
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.problems.base import Problem
 from sketchrun.problems.kernel import KernelProgram, kernel_matrix
+from sketchrun.problems.loss_function import LossFunction
 from sketchrun.problems.regularized import Regularized
 
 
-class Loss(Problem):
+class Loss(LossFunction):
     """A convex function f of the predictions w, given targets y. Both have a column per model."""
 
-    lambda_: Positive = Field(alias="lambda")
-    """λ in f(Ax) + (λ/2)‖x‖²."""
     reduction: Literal["mean", "sum"] = "mean"
     """Whether f is the mean or the sum over the samples."""
     kernel: Literal["gaussian", "precomputed"] | None = None
     """Solve the kernel form; `precomputed` takes the data as the kernel matrix."""
     kernel_gamma: Positive = 1.0
     """The Gaussian kernel is exp(−kernel_gamma ‖a − b‖²)."""
-
-    def total(self, w: np.ndarray, y: np.ndarray) -> float:
-        """The loss, summed over the samples."""
-        raise NotImplementedError
-
-    def cvxpy(self, w: Any, y: np.ndarray) -> Any:
-        """`total` as a CVXPY expression of one column w."""
-        raise NotImplementedError
-
-    def dual_excess(self, program: Regularized, w: np.ndarray, z: Any) -> tuple[np.ndarray, float]:
-        """A dual point, near z if one is given, and f(w) + f*(z) − ⟨w, z⟩ there."""
-        raise NotImplementedError
 
     def program(self, data: Dataset) -> Regularized:
         assert data.y is not None

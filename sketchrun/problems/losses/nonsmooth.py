@@ -11,7 +11,6 @@ from sketchrun.core.parts import register
 from sketchrun.data.dataset import Target
 from sketchrun.problems.constraints.balls import shrink
 from sketchrun.problems.losses.base import Loss
-from sketchrun.problems.regularized import Regularized
 
 
 class NonSmoothLoss(Loss):
@@ -42,10 +41,10 @@ class NonSmoothLoss(Loss):
         columns = zip(w.T, y.T, strict=True)
         return float(sum(self.subdifferential(a, b, 0.0)[0] @ (a - b) for a, b in columns))
 
-    def dual_excess(self, program: Regularized, w: np.ndarray, z: Any) -> tuple[np.ndarray, float]:
-        y, z = program.y, np.zeros_like(w) if z is None else z / program.weight
+    def dual_excess(self, w: np.ndarray, y: np.ndarray, z: Any) -> tuple[np.ndarray, float]:
+        z = np.zeros_like(w) if z is None else z
         z = np.column_stack([self.project(a, b) for a, b in zip(z.T, y.T, strict=True)])
-        return program.weight * z, program.weight * (self.total(w, y) - float(np.vdot(z, w - y)))
+        return z, self.total(w, y) - float(np.vdot(z, w - y))
 
 
 class _Separable(NonSmoothLoss):

@@ -30,8 +30,8 @@ class SmoothLoss(Loss):
     def total(self, w: np.ndarray, y: np.ndarray) -> float:
         return float(self.value(w, y).sum())
 
-    def dual_excess(self, program: Regularized, w: np.ndarray, z: Any) -> tuple[np.ndarray, float]:
-        return program.weight * self.slope(w, program.y), 0.0
+    def dual_excess(self, w: np.ndarray, y: np.ndarray, z: Any) -> tuple[np.ndarray, float]:
+        return self.slope(w, y), 0.0
 
 
 @register("square")

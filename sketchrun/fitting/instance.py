@@ -1,35 +1,34 @@
 """A problem on one data set, with the exact solution that sketches are measured against."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from time import perf_counter
-from typing import Any, TypeVar
-
-import numpy as np
+from typing import Any, Generic, TypeVar, cast
 
 from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import Dataset
 from sketchrun.linalg.factor import leading_cholesky, numerical_rank
-from sketchrun.linalg.matrix import Dense
+from sketchrun.methods.full import solve_in_full
 from sketchrun.problems import Problem, Program
-from sketchrun.problems.kernel import KernelProgram
 from sketchrun.solvers import Solution, Solver
 
 T = TypeVar("T")
+P = TypeVar("P", bound=Program)
 
 
 @dataclass(eq=False)
-class Instance:
+class Instance(Generic[P]):
     data: Dataset
     problem: Problem
     solver: Solver
     purpose: Any = None
     """What random streams that belong to the instance derive from."""
-    known: dict[Hashable, Any] = field(default_factory=dict)
+    _derived: dict[tuple[Callable[..., Any], tuple[Hashable, ...]], Any] = field(
+        default_factory=dict
+    )
 
     def __post_init__(self) -> None:
-        self.program = self.problem.program(self.data)
+        self.program = cast(P, self.problem.program(self.data))
 
     @cached_property
     def exact(self) -> Solution:
@@ -57,20 +56,8 @@ class Instance:
             return d
         return numerical_rank(A)
 
-    def remember(self, key: Hashable, make: Callable[[], T]) -> T:
-        """What `make` returns, computed once for this instance."""
-        if key not in self.known:
-            self.known[key] = make()
-        return self.known[key]
-
-
-def solve_in_full(program: Program, solver: Solver) -> Solution:
-    if not isinstance(program, KernelProgram):
-        return solver.solve(program)
-    # Solvers assume the Euclidean norm, which is the RKHS norm in an orthonormal basis.
-    began = perf_counter()
-    basis = program.complete_basis()
-    found = solver.solve(program.on(Dense(program.A.dot(basis))))
-    size = basis.shape[1]
-    x = np.vstack([basis @ found.x[:size], found.x[size:]])
-    return replace(found, x=x, seconds=perf_counter() - began)
+    def derived(self, function: Callable[..., T], *arguments: Hashable) -> T:
+        """`function(instance, *arguments)`, computed once. It must depend on nothing else."""
+        if (function, arguments) not in self._derived:
+            self._derived[function, arguments] = function(self, *arguments)
+        return self._derived[function, arguments]

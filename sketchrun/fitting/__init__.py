@@ -1,0 +1,7 @@
+"""The library's front door: `fit` takes a problem on its data, and chooses the route and m."""
+
+from sketchrun.fitting.fit import DEFAULT_DELTA, DEFAULT_SKETCH, Request, fit
+from sketchrun.fitting.instance import Instance
+from sketchrun.fitting.result import Result, result_of
+
+__all__ = ["DEFAULT_DELTA", "DEFAULT_SKETCH", "Instance", "Request", "Result", "fit", "result_of"]

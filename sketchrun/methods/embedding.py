@@ -1,0 +1,44 @@
+"""A subspace of the variables, with the data's coordinates in it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from time import perf_counter
+
+import numpy as np
+
+from sketchrun.core.memory import require_memory
+from sketchrun.linalg.factor import orthonormal_basis, spectral_norm
+from sketchrun.linalg.matrix import Dense
+from sketchrun.problems import Regularized
+from sketchrun.problems.kernel import KernelProgram
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    program: Regularized
+    """The first of the programs that it serves. They share their matrix."""
+    Q: np.ndarray
+    AQ: Dense
+    seconds: float
+    whitened: bool
+    """Whether Q has orthonormal columns."""
+
+    @staticmethod
+    def of(program: Regularized, Q: np.ndarray, began: float, whitened: bool = True) -> Embedding:
+        A = program.A.as_stored
+        precision = np.float64 if A is program.A else np.float32
+        AQ = np.ascontiguousarray(A.dot(Q), precision)
+        return Embedding(program, Q, Dense(AQ), perf_counter() - began, whitened)
+
+    @cached_property
+    def residual(self) -> float:
+        """Z = ‖P⊥Aᵀ‖, for the projection P onto the range of Q."""
+        n, d = self.program.A.shape
+        require_memory(32.0 * n * d, f"the spectrum of a {n} × {d} matrix")
+        A, basis = self.program.A.toarray(), self.Q if self.whitened else orthonormal_basis(self.Q)
+        AQ = A @ basis
+        if isinstance(self.program, KernelProgram):
+            return float(np.sqrt(spectral_norm(A - AQ @ AQ.T)))
+        return spectral_norm(A - AQ @ basis.T)
