@@ -1,5 +1,7 @@
 """`sketchrun check`."""
 
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from sketchrun.api.sweeping import plan_sweep, run_sweep
@@ -7,7 +9,10 @@ from sketchrun.cli.options import Options
 from sketchrun.cli.sweeps import tell_failures
 from sketchrun.cli.terminal import execution, say
 from sketchrun.core.errors import InputError
-from sketchrun.report.check import baseline_of, compare, read_baseline, write_baseline
+from sketchrun.report.baseline import DIGITS, Baseline, baseline_of, others_path, read_baseline
+from sketchrun.report.check import compare
+from sketchrun.results.folder import Results, replace_files
+from sketchrun.results.tables import write_table
 from sketchrun.runner.execution import TrialFailed
 
 
@@ -28,21 +33,37 @@ def check(
         except TrialFailed as failure:
             say(f"stopped: {failure}")
             return 1
-        failed, new = tell_failures(results), baseline_of(results)
+        failed = tell_failures(results)
         if update and failed:
             print(f"{name}: FAILED, so {path} was not written")
         elif update:
-            write_baseline(new, path)
-            print(f"{name}: wrote {len(new)} points to {path}")
+            _update(name, results, old.get(path), path)
         else:
-            verdict = compare(new, old[path])
+            verdict = compare(results, old[path])
             failed |= bool(verdict.differences)
             outcome = f"FAILED, {len(verdict.differences)} differ" if failed else "ok"
-            print(f"{name}: {outcome}: {verdict.points} points by the {verdict.test}")
+            print(f"{name}: {outcome}: {len(results.summary)} points by the {verdict.test}")
             for difference in verdict.differences:
                 print(f"  {difference}")
+            if old[path].others is None:
+                say(f"{name}: only the plotted column was checked; --update adds the others")
         code |= failed
     return code
+
+
+def _update(name: str, results: Results, old: Baseline | None, path: Path) -> None:
+    """A file that passes the tight test stays, so that its last digits do not drift."""
+    new = baseline_of(results)
+    tables = {path: new.plotted, others_path(path): new.others}
+    with suppress(InputError):  # too few trials to compare
+        if old and (verdict := compare(results, old)).tight and not verdict.plotted:
+            del tables[path]
+            if old.others is not None and not verdict.others:
+                tables.clear()
+                print(f"{name}: {path} is up to date")
+    replace_files({at: partial(write_table, table, digits=DIGITS) for at, table in tables.items()})
+    for written in tables:
+        print(f"{name}: wrote {len(new.plotted)} points to {written}")
 
 
 def _baseline_paths(names: list[str], baseline: Path) -> list[Path]:

@@ -50,7 +50,7 @@ def dry_run(config: str, options: Options) -> int:
     plan = plan_sweep(config, options.overrides(), options.plugins)
     ready = preflight(plan, (point.key for point in plan.points))
     rows = [
-        [*map(spelled, labels.values()), str(ready.sizes.get(point.key, "?"))]
+        [*map(spelled, labels, labels.values()), str(ready.sizes.get(point.key, "?"))]
         for point, labels in zip(plan.points, plan.labels, strict=True)
     ]
     show(Table(plan.layout.title, [*plan.layout.keys, "m in trial 0"], rows), most_rows=1000)

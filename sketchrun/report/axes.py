@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from sketchrun.report.style import as_text
-from sketchrun.results.curves import spelled
+from sketchrun.results.curves import in_words
 from sketchrun.results.layout import SHARES, STATISTICS, Layout
 
 _WIDE = 25
@@ -19,7 +19,7 @@ def positions(axes: Axes, values: pd.Series) -> Any:
     """Numbers stand for themselves; names are spaced evenly."""
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
         return values.astype(float)
-    codes, names = pd.factorize(values.map(spelled))
+    codes, names = pd.factorize(values.map(lambda value: in_words(str(values.name), value)))
     axes.set_xticks(range(len(names)), [as_text(name) for name in names], rotation=20)
     return codes.astype(float)
 

@@ -1,135 +1,91 @@
-"""The regression check: do a run's plotted numbers still match a baseline's?"""
+"""The regression check: do a run's numbers still match a baseline's?"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.streams import digest, generator
-from sketchrun.results.curves import describe, spelled
-from sketchrun.results.folder import Results, replace_files
+from sketchrun.report.baseline import PLOTTED, ROUNDING, SPREAD, Baseline, Row, baseline_of
+from sketchrun.results.folder import Results
 from sketchrun.results.layout import SHARES
 from sketchrun.results.summary import point_numbers
-from sketchrun.results.tables import read_table, require_numbers, write_table
 
 TIGHT = 1e-6
 FALSE_ALARM = 1e-3
-"""Of a whole statistical check, split evenly over its points."""
-_ROUNDING = 1e-9
-"""Errors, and excesses of a ratio over 1, that are below this are all alike."""
+"""Of a whole statistical check, split evenly over its comparisons."""
 
-_PLOTTED = ["mean", "median", "q05", "q95"]
-_NUMBERS = ["trials", "failed", *_PLOTTED, "score_mean", "score_sd", "well_posed"]
-_COLUMNS = [*_NUMBERS, "quantity", "seed", "stream"]
+_WIDEST_INTERVAL = 13
+"""In standard errors: Student's 97.5% quantile for two trials."""
+_STREAMS = {"seed": "seed", "trials": "trial count", "stream": "random stream"}
 
 
 @dataclass(frozen=True)
 class Verdict:
     test: str
     """Which test was used, and why."""
-    points: int
-    differences: list[str]
+    tight: bool
+    plotted: list[str]
+    """How the plotted numbers differ."""
+    others: list[str]
+
+    @property
+    def differences(self) -> list[str]:
+        return self.plotted + self.others
 
 
-def baseline_of(results: Results) -> pd.DataFrame:
-    """The plotted numbers, with the mean and deviation of a score that is close to normal."""
-    layout, trials = results.layout, results.trials
-    assert trials is not None
-    point, score = point_numbers(trials, layout), trials[layout.y].astype(float)
-    if layout.y in ("ratio", "error", "absolute_error", "squared_error", "risk"):
-        score = np.log((score - (layout.y == "ratio")).clip(lower=_ROUNDING))
-    table = results.summary[[*layout.keys, "trials", "failed", *_PLOTTED]].copy()
-    table["score_mean"], table["score_sd"] = score.groupby(point).mean(), score.groupby(point).std()
-    # Among many solutions, or along a diverging path, rounding decides where a solver ends.
-    # It does not decide whether x* is recovered, which happens if x* is the only solution.
-    steady = ((trials["unique"] == 1) | (layout.y == "recovered")) & trials["status"].ne("diverged")
-    table["well_posed"] = steady.groupby(point).all().astype(int)
-    seed = results.run["config"]["seed"]
-    return table.assign(quantity=layout.y, seed=seed, stream=stream_fingerprint())
-
-
-def stream_fingerprint() -> str:
-    """Changes if NumPy draws other numbers from the same seed, which its releases may."""
-    draws: list[Any] = []
-    for rng in (generator(0), np.random.default_rng(0)):
-        draws += [rng.standard_normal(999), rng.uniform(size=9), rng.chisquare(3, 9)]
-        draws += [rng.integers(999, size=9), rng.permutation(99), rng.choice(99, 9, replace=False)]
-    return "s" + digest(np.concatenate(draws).round(6).tolist())[:10]
-
-
-def write_baseline(table: pd.DataFrame, path: Path) -> None:
-    replace_files({path: lambda draft: write_table(table, draft, digits=10)})
-
-
-def read_baseline(path: Path) -> pd.DataFrame:
-    if not path.is_file():
-        raise InputError(
-            f"there is no baseline {path}; name one with --baseline, or write it with --update"
-        )
-    table = read_table(path, _COLUMNS)
-    require_numbers(table, [*_NUMBERS, "seed"], path)
-    return table
-
-
-def compare(new: pd.DataFrame, old: pd.DataFrame) -> Verdict:
+def compare(results: Results, old: Baseline) -> Verdict:
+    new = baseline_of(results)
     changed = [
-        f"the {what} is {new[column].iloc[0]}, and the baseline's {old[column].iloc[0]}"
-        for column, what in (
-            ("seed", "seed"),
-            ("trials", "trial count"),
-            ("stream", "random stream"),
-        )
-        if set(new[column].astype(str)) != set(old[column].astype(str))
+        f"the {what} is {new.plotted[key].iloc[0]}, and the baseline's {old.plotted[key].iloc[0]}"
+        for key, what in _STREAMS.items()
+        if set(new.plotted[key].astype(str)) != set(old.plotted[key].astype(str))
     ]
-    now, before = _by_point(new), _by_point(old)
-    differences = [
-        f"{name}: is in the baseline, and was not run" for name in before if name not in now
-    ]
-    differences += [f"{name}: is missing from the baseline" for name in now if name not in before]
-    shared, loose = [name for name in now if name in before], 0
+    now, before = dict(new.named(new.plotted)), dict(old.named(old.plotted))
+    plotted = [f"{name}: is in the baseline, and was not run" for name in before if name not in now]
+    plotted += [f"{name}: is missing from the baseline" for name in now if name not in before]
+    shared = [name for name in now if name in before]
+    loose = {name for name in shared if changed or not before[name]["well_posed"]}
+    level = FALSE_ALARM / max(len(shared), 1) / (1 if old.others is None else 2)
+    sound = {}
     for name in shared:
-        a, b = now[name], before[name]
-        if a["failed"] or a["quantity"] != b["quantity"]:
-            moved: str | None = f"plots {a['quantity']}, and the baseline {b['quantity']}"
-            moved = f"{a['failed']} of {a['trials']} trials failed" if a["failed"] else moved
-        elif not changed and b["well_posed"]:
-            moved = _moved_exactly(a, b)
+        if moved := _plotted_move(now[name], before[name], level if name in loose else None):
+            plotted.append(f"{name}: {moved}")
         else:
-            moved, loose = _moved_significantly(a, b, FALSE_ALARM / len(shared)), loose + 1
-        differences += [f"{name}: {moved}"] if moved else []
-    rate = f"false-alarm rate {FALSE_ALARM:.1%}"
+            sound[name] = level if name in loose else None
+    others = list(_other_moves(results, new, old, sound))
     if changed:
-        return Verdict(f"statistical test, {rate} ({'; '.join(changed)})", len(now), differences)
-    rest = f", and by distribution at {loose} ill-posed points" if loose else ""
-    return Verdict(f"tight test, to {TIGHT:g}{rest}", len(now), differences)
+        test = f"statistical test, false-alarm rate {FALSE_ALARM:.1%} ({'; '.join(changed)})"
+    else:
+        test = f"tight test, to {TIGHT:g}"
+        test += f", and by distribution at {len(loose)} ill-posed points" if loose else ""
+    return Verdict(test, not changed, plotted, others)
 
 
-def _by_point(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    keys = sorted(name for name in table if name not in _COLUMNS)
-    return {
-        describe({key: spelled(row[key]) for key in keys}): row for row in table.to_dict("records")
-    }
-
-
-def _moved_exactly(new: dict[str, Any], old: dict[str, Any]) -> str | None:
-    for name in _PLOTTED:
-        if not np.isclose(new[name], old[name], TIGHT, _ROUNDING, equal_nan=True):
-            return _movement(name, new, old)
+def _plotted_move(new: Row, old: Row, level: float | None) -> str | None:
+    """`level` is that of the statistical test. Without one, the test is tight."""
+    if new["failed"]:
+        return f"{new['failed']} of {new['trials']} trials failed"
+    if new["quantity"] != old["quantity"]:
+        return f"plots {new['quantity']}, and the baseline {old['quantity']}"
+    if level:
+        return _moved_significantly(new, old, level)
+    for name in PLOTTED:
+        if not np.isclose(new[name], old[name], TIGHT, ROUNDING, equal_nan=True):
+            return _movement(f"the {name} {new['quantity']}", new[name], old[name])
     return None
 
 
-def _moved_significantly(new: dict[str, Any], old: dict[str, Any], level: float) -> str | None:
+def _moved_significantly(new: Row, old: Row, level: float) -> str | None:
     a, b = int(new["trials"]), int(old["trials"])
+    movement = _movement(f"the mean {new['quantity']}", new["mean"], old["mean"])
     shift = new["score_mean"] - old["score_mean"]
     if np.isnan(shift):
-        return None if np.isnan([new["mean"], old["mean"]]).all() else _movement("mean", new, old)
+        return None if np.isnan([new["mean"], old["mean"]]).all() else movement
     if new["quantity"] in SHARES:
-        hits = np.rint([a * new["mean"], b * old["mean"]]).astype(int)
-        p = stats.fisher_exact([hits, [a, b] - hits]).pvalue
+        p = _fisher(new["mean"], a, old["mean"], b)
     else:
         if a + b < 3:
             raise InputError("a statistical check needs at least two trials")
@@ -138,9 +94,73 @@ def _moved_significantly(new: dict[str, Any], old: dict[str, Any], level: float)
         pooled = ((a - 1) * u + (b - 1) * v) / (a + b - 2) * (1 / a + 1 / b)
         spread = max(np.sqrt(max(pooled, u / a + v / b)), TIGHT)
         p = 2 * stats.t.sf(abs(shift) / spread, a + b - 2)
-    return f"{_movement('mean', new, old)} (p = {p:.1g})" if p < level else None
+    return f"{movement} (p = {p:.1g})" if p < level else None
 
 
-def _movement(name: str, new: dict[str, Any], old: dict[str, Any]) -> str:
-    verb = "rose" if new[name] > old[name] else "fell" if new[name] < old[name] else "went"
-    return f"the {name} {new['quantity']} {verb} from {old[name]:.8g} to {new[name]:.8g}"
+def _other_moves(
+    results: Results, new: Baseline, old: Baseline, levels: dict[str, float | None]
+) -> Iterator[str]:
+    """At the points of `levels`, whose plotted numbers have passed."""
+    if old.others is None or new.others is None or results.trials is None:
+        return
+    layout, trials = results.layout, results.trials
+    ours, theirs = new.others.columns.difference(new.keys), old.others.columns.difference(old.keys)
+    for column in ours.difference(theirs):
+        yield f"the column {column} is new; --update adds it to the baseline"
+    for column in theirs.difference(ours):
+        yield f"the column {column} is in the baseline, and was not computed"
+    columns, before = ours.intersection(theirs), dict(old.named(old.others))
+    points = trials.groupby(point_numbers(trials, layout))
+    for (name, row), (_, rows) in zip(new.named(new.others), points, strict=True):
+        if name in levels and name not in before:
+            yield f"{name}: is missing from the baseline's other columns"
+        for column in columns if name in levels and name in before else ():
+            now, then = row[column], before[name][column]
+            if (level := levels[name]) is None:
+                slack = _slack(column, row, rows[layout.y].astype(float))
+                moved = not np.isclose(now, then, TIGHT, slack, equal_nan=True)
+            else:
+                values = rows.get(column if column in rows else column.removeprefix("mean_"))
+                count = int(old.plotted["trials"].iloc[0])
+                moved = values is not None and _chance(values, then, count) < level / len(columns)
+            if moved:
+                yield f"{name}: {_movement(column, now, then)}"
+
+
+def _slack(column: str, row: Row, plotted: pd.Series) -> float:
+    """A spread is a difference of larger numbers, so it is only as accurate as they are."""
+    if column in ("mean_log", "stderr_log"):
+        return TIGHT + ROUNDING / max(plotted.min(), ROUNDING**2) if plotted.count() else 0.0
+    size = row.get(column.removesuffix("_stderr"), 0) if column.endswith("_stderr") else 0
+    if column in SPREAD:
+        size = _WIDEST_INTERVAL * plotted.abs().max()
+    return ROUNDING + TIGHT * float(np.nan_to_num(abs(size)))
+
+
+def _chance(values: pd.Series, mean: float, count: int) -> float:
+    """A p-value for the baseline's mean of `count` trials, whose spread is not known.
+
+    The mean is tested as one more trial, since in a heavy tail one trial can make up most of it.
+    """
+    x = values.to_numpy(float)
+    if len(x) < 2 or not np.isfinite([*x, mean]).all():  # a bound's condition may fail by chance
+        return 1.0
+    if np.isin(x, (0, 1)).all() and 0 <= mean <= 1:
+        return _fisher(x.mean(), len(x), mean, count)
+    if min(*x, mean) > 0:
+        x, mean, unit = np.log(x + ROUNDING), np.log(mean + ROUNDING), 1.0
+    else:
+        unit = np.abs([*x, mean]).max()
+    # Equal values may be so by chance: what n trials never show can occur once in n.
+    spread = max(x.std(ddof=1), unit / len(x)) * np.sqrt(1 + 1 / len(x))
+    return 2 * stats.t.sf(abs(mean - x.mean()) / spread, len(x) - 1)
+
+
+def _fisher(share: float, count: int, other_share: float, other_count: int) -> float:
+    hits = np.rint([count * share, other_count * other_share]).astype(int)
+    return stats.fisher_exact([hits, [count, other_count] - hits]).pvalue
+
+
+def _movement(what: str, new: float, old: float) -> str:
+    verb = "rose" if new > old else "fell" if new < old else "went"
+    return f"{what} {verb} from {old:.8g} to {new:.8g}"

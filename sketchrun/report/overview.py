@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sketchrun.results.curves import curves, spelled
+from sketchrun.results.curves import curves, in_words, key_in_words
 from sketchrun.results.layout import Layout
 
 ENOUGH = 0.95
@@ -26,10 +26,11 @@ def number(value: float) -> str:
 def overview(summary: pd.DataFrame, layout: Layout) -> Table:
     """Each curve's mean at its first, middle and last point."""
     along, found = layout.along or "mean_m", []
-    symbol = {"alpha": "α", "mean_m": "m", "lambda": "λ"}.get(along, along)
     for name, rows in curves(summary, layout):
         picked = rows.iloc[sorted({0, (len(rows) - 1) // 2, len(rows) - 1})]
-        places = [f"{symbol} = {spelled(value) or '–'}" for value in picked[along]]
+        places = [
+            f"{key_in_words(along)} = {in_words(along, value) or '–'}" for value in picked[along]
+        ]
         found.append((name, places, list(map(number, picked["mean"])), str(rows["failed"].sum())))
     caption = f"Mean {layout.label(layout.y)} over {summary['trials'].max()} trials"
     if all(places == found[0][1] for _, places, *_ in found):

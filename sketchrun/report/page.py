@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sketchrun.report.figure import render
 from sketchrun.report.overview import Table, number, tables
-from sketchrun.results.curves import spelled
+from sketchrun.results.curves import in_words
 from sketchrun.results.folder import Results
 
 _MOST_ROWS = 2000
@@ -56,6 +57,7 @@ def _section(results: Results) -> dict[str, Any]:
 
 def _all_numbers(summary: pd.DataFrame, keys: Sequence[str]) -> Table:
     shown = summary.dropna(axis="columns", how="all").head(_MOST_ROWS)
-    cells = shown.apply(lambda column: column.map(spelled if column.name in keys else number))
+    cells = [shown[name].map(partial(in_words, name) if name in keys else number) for name in shown]
     caption = f"The first {_MOST_ROWS:,}; summary.csv has all" if len(shown) < len(summary) else ""
-    return Table(caption, list(shown.columns), cells.to_numpy().tolist())
+    header = [name.replace("_", " ") for name in shown]
+    return Table(caption, header, list(map(list, zip(*cells, strict=True))))

@@ -6,30 +6,44 @@ from typing import Any
 import pandas as pd
 
 from sketchrun.results.layout import Layout
+from sketchrun.results.tables import is_written_number
 
 NAMING_KEYS = ("case", "sketch", "method", "estimator", "solver", "kind", "ensemble", "dataset")
 """Keys whose values need no `key =` in front."""
+_SYMBOLS = {"lambda": "λ", "alpha": "α", "mean_m": "m"}
 
 
-def spelled(value: Any) -> str:
+def spelled(key: str, value: Any, digits: int = 12) -> str:
     """A key's value, the same whether it comes from a config or from a CSV file."""
     if pd.isna(value):
         return ""
+    if key == "case":
+        return str(value)
     if str(value) in ("True", "False"):
         return str(value).lower()
-    try:
-        return f"{float(value):.12g}"
-    except ValueError:
-        return str(value)
+    return f"{float(value):.{digits}g}" if is_written_number(str(value)) else str(value)
+
+
+def in_words(key: str, value: Any) -> str:
+    """A key's value for a legend or a table: `first order`. Users' own text stays as it is."""
+    is_name = key in NAMING_KEYS and key != "case"
+    return spelled(key, value).replace("_", " ") if is_name else spelled(key, value)
+
+
+def key_in_words(key: str) -> str:
+    return _SYMBOLS.get(key, key.replace("_", " "))
 
 
 def describe(values: dict[str, Any]) -> str:
-    """Such as `gaussian, radius = 5`."""
-    symbols = {"lambda": "λ", "alpha": "α"}
+    """Such as `sparse sign, radius = 5`."""
+    return joined({key: in_words(key, value) for key, value in values.items()})
+
+
+def joined(texts: dict[str, str]) -> str:
     return ", ".join(
-        spelled(value) if key in NAMING_KEYS else f"{symbols.get(key, key)} = {spelled(value)}"
-        for key, value in values.items()
-        if spelled(value)
+        text if key in NAMING_KEYS else f"{key_in_words(key)} = {text}"
+        for key, text in texts.items()
+        if text
     )
 
 

@@ -93,14 +93,14 @@ def read_results(folder: Path) -> Results:
         raise InputError(f"{folder / 'run.json'}: layout {first['loc']}: {first['msg']}") from None
     numbers = [*MEASURED, *layout.metrics, *STATISTICS, "mean", "low", "high", "failed"]
     if (path := folder / "trials.csv").is_file():
-        trials = read_table(path, [*layout.keys, "status", "trial"])
+        trials = read_table(path, [*layout.keys, "status", "trial"], layout.keys)
         require_numbers(trials, numbers, path)
         return Results(run, layout, summarize(trials, layout), trials)
     if not (path := folder / "summary.csv").is_file():
         raise InputError(f"{folder} has neither trials.csv nor summary.csv; run the sweep again")
     drawn = [layout.x, *layout.plot.overlay, *layout.plot.beside, layout.plot.mark or layout.y]
     needed = ["trials", "failed", "diverged", "mean", "low", "high", *STATISTICS]
-    summary = read_table(path, [*layout.keys, *needed, *map(layout.column, drawn)])
+    summary = read_table(path, [*layout.keys, *needed, *map(layout.column, drawn)], layout.keys)
     require_numbers(summary, numbers, path)
     return Results(run, layout, summary, None)
 

@@ -1,6 +1,7 @@
 """CSV files in which text stays text, also in a spreadsheet."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,12 @@ def write_table(table: pd.DataFrame, path: Path, digits: int | None = None) -> N
     safe.to_csv(path, index=False, float_format=style, encoding="utf-8", lineterminator="\n")
 
 
-def read_table(path: Path, needed: list[str]) -> pd.DataFrame:
+def read_table(path: Path, needed: list[str], keys: Collection[str] = ()) -> pd.DataFrame:
+    """`keys` are the columns that tell points apart, in which different texts stay different."""
     try:
         table = pd.read_csv(
             path,
+            dtype=dict.fromkeys(keys, str),
             encoding="utf-8-sig",
             keep_default_na=False,
             na_values=[""],
@@ -34,7 +37,30 @@ def read_table(path: Path, needed: list[str]) -> pd.DataFrame:
         raise InputError(f"{path} has no column {missing[0]!r}")
     if table.empty:
         raise InputError(f"{path} has no rows")
+    for key in table.columns.intersection(list(keys)).drop("case", errors="ignore"):
+        table[key] = _typed(table[key])
     return table
+
+
+def is_written_number(text: str) -> bool:
+    """Whether a number would be written so. `2.50` and `007` can only be names."""
+    try:
+        return text.removesuffix(".0") in (repr(float(text)).removesuffix(".0"), *_rounded(text))
+    except ValueError:
+        return False
+
+
+def _rounded(text: str) -> list[str]:
+    return [f"{float(text):.{digits}g}" for digits in (10, 12)]
+
+
+def _typed(texts: pd.Series) -> pd.Series:
+    distinct = texts.dropna().unique()
+    if len(distinct) and set(distinct) <= {"True", "False"}:
+        return texts.map({"True": True, "False": False})
+    if all(map(is_written_number, distinct)) and len(set(map(float, distinct))) == len(distinct):
+        return pd.to_numeric(texts)
+    return texts
 
 
 def require_numbers(table: pd.DataFrame, columns: list[str], path: Path) -> None:

@@ -8,15 +8,17 @@ import pytest
 from helpers import ROOT, write_config
 
 from sketchrun import Gaussian
-from sketchrun.report import check
+from sketchrun.report import baseline
 
 BASELINE = Path("results/baselines/small.csv")
+OTHERS = BASELINE.with_name("small.others.csv")
 
 
 @pytest.fixture
 def config(cli):
     data = {"ensemble": "regression", "n": 200, "d": 10}
-    name = write_config(data=data, problem={"kind": "least_squares"}, m=[40, 160], trials=40)
+    law = {"metrics": ["gaussian_law"], "plot": {"overlay": "gaussian_law", "beside": "seconds"}}
+    name = write_config(data=data, problem="least_squares", m=[40, 160], trials=40, **law)
     assert cli("check", name, "--update").code == 0
     return name
 
@@ -48,7 +50,7 @@ def test_another_seed_or_trial_count_is_checked_statistically(cli, config, flags
 
 
 def test_another_random_stream_is_checked_statistically(cli, config, monkeypatch):
-    monkeypatch.setattr(check, "generator", np.random.default_rng)
+    monkeypatch.setattr(baseline, "generator", np.random.default_rng)
     assert "statistical test" in cli("check", config).out
 
 
@@ -99,3 +101,47 @@ def test_a_missing_baseline_is_bad_input(cli):
     code, _, err = cli("check", write_config())
     assert code == 2
     assert "--update" in err
+
+
+def scale(path, column, factor):
+    table = pd.read_csv(path)
+    table[column] = table[column] * factor
+    table.to_csv(path, index=False)
+
+
+@pytest.mark.parametrize(
+    ("column", "factor", "flags"),
+    [
+        ("gaussian_law", 1 + 1e-5, ()),
+        ("gaussian_law", np.nan, ()),
+        ("high", 1.001, ()),
+        ("gaussian_law", 2, ("--seed", 1)),
+    ],
+)
+def test_a_move_in_another_column_is_named(cli, config, column, factor, flags):
+    scale(OTHERS, column, factor)
+    code, out, _ = cli("check", config, *flags)
+    assert code == 1
+    assert "4 differ" in out
+    assert f"m = 160, one_shot, gaussian: {column} " in out
+
+
+def test_an_update_adds_a_new_column_and_leaves_what_passes(cli, config):
+    scale(BASELINE, "mean", 1 + 1e-8)
+    before, more = BASELINE.read_bytes(), ("--set", "delta=0.1")
+    code, out, _ = cli("check", config, *more)
+    assert code == 1
+    assert "the column delta_optimal is new; --update" in out
+    assert cli("check", config, *more, "--update").out == f"small: wrote 4 points to {OTHERS}\n"
+    assert "is up to date" in cli("check", config, *more, "--update").out
+    assert BASELINE.read_bytes() == before
+    assert "delta_optimal is in the baseline, and was not computed" in cli("check", config).out
+    assert cli("check", config, "--update", "--seed", 1).out.count("wrote") == 2
+
+
+def test_points_with_like_names_or_long_numbers_stay_apart(cli):
+    cases = {"2.5": {}, "2.50": {"data": {"n": 50}}, "1": {}, "1.0": {}}
+    config = write_config(cases=cases, problem={"kind": "lasso", "radius": [1 / 3, 1]}, m=12)
+    cli("check", config, "--update")
+    assert "ok: 16 points" in cli("check", config).out
+    assert "2.50, one_shot" not in cli("check", config, "--set", "cases.1.data.n=70").out

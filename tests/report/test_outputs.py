@@ -85,3 +85,18 @@ def test_every_committed_folder_opens():
     assert folders
     for folder in folders:
         assert len(read_results(folder).summary)
+
+
+def legend_of(results):
+    return [text.get_text() for text in draw(results.summary, results.layout).legends[0].texts]
+
+
+def test_names_that_look_like_numbers_stay_apart_when_read_back(cli):
+    names = ["2.5", "2.50", "1", "1.0", "007"]
+    config = write_config(cases=dict.fromkeys(names), problem="simplex", sketch="gaussian")
+    cli("sweep", config)
+    for lost in ("trials.sqlite", "trials.csv"):
+        (FOLDER / lost).unlink()
+        results = read_results(FOLDER)
+        assert list(results.summary["case"]) == list(np.repeat(names, 2))
+    assert legend_of(results)[:5] == names
