@@ -1,81 +1,123 @@
 """Data that is passed from Python."""
 
 import sys
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset, Target
+from sketchrun.files.matrix import Array, only
+from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, numbered
 from sketchrun.files.samples import Samples, Vector
 
 
-def from_arrays(A: Any, y: Any, target: Target) -> Dataset:
+def from_arrays(
+    A: Any, y: Any, target: Target, weights: Any = None, intercept: bool = False
+) -> Dataset:
     """NumPy, SciPy sparse or pandas input, checked as a file is. Messages count rows from 1.
 
-    A float64 array and a memory map are used as they are, whatever their order.
+    A float64 or float32 array and a memory map are used as they are, whatever their order.
+    `weights` may name a column of A.
     """
-    samples = _matrix(A, Place("A", configurable=False))
+    column = weights if isinstance(weights, str) else None
+    options = FileOptions(file=Path("A"), intercept=intercept, weights=column, decimal=".")
+    samples = _samples(A, Place("A", configurable=False), options)
+    given = {"A": A}
     if target != "none":
         if y is None:
             raise InputError(f"y is missing: this problem needs a {target} for each row of A")
-        if _is_pandas(A) and _is_pandas(y) and _shuffled(A.index, y.index):
-            raise InputError("A and y have the same index in different orders; pass y.loc[A.index]")
-        samples.y = _vector(y, Place("y", configurable=False), target)
-    return samples.dataset(target)
+        samples.y, given["y"] = _vectors(y, "y", target), y
+    if weights is not None and column is None:
+        samples.weights = only(_vectors(weights, "weights", "number"), "weights")
+        given["weights"] = weights
+    samples.notes += _pairing({name: value for name, value in given.items() if is_pandas(value)})
+    return samples.dataset(target, options)
 
 
-def _matrix(A: Any, place: Place) -> Samples:
-    from sketchrun.files.matrix import Array
-
-    if not _is_pandas(A):
-        A = _array(A, place)
-        if A.dtype != object or A.ndim != 2:
-            return Samples(*Array(A, place).matrix())
-    import pandas as pd
-
-    from sketchrun.files.frame import frame_table
-
-    frame = pd.DataFrame(A, columns=None if _is_pandas(A) else numbered(A.shape[1]))
-    if frame.shape[1] and all(_is_sparse(dtype) for dtype in frame.dtypes):
-        named = Place(place.source, [str(name) for name in frame.columns], configurable=False)
-        return Samples(*Array(frame.sparse.to_coo(), named).matrix())
-    return frame_table(frame, place).convert(list(range(frame.shape[1])), None, "none", ".")
-
-
-def _vector(y: Any, place: Place, target: Target) -> Vector:
-    from sketchrun.files.matrix import Array
-
-    if not _is_pandas(y):
-        return Array(_array(y, place), place).vector(target, ".")
-    from sketchrun.files.frame import frame_table
-
-    frame = y.to_frame(y.name if y.name is not None else "y") if y.ndim == 1 else y
-    return frame_table(frame, place).vector(target, ".")
-
-
-def _array(values: Any, place: Place) -> Any:
-    from scipy import sparse
-
+def as_array(values: Any, place: Place) -> Any:
     if sparse.issparse(values) or isinstance(values, np.memmap):
         return values
     try:
         if isinstance(values, np.ma.MaskedArray):
             return np.ma.filled(values.astype(np.float64), np.nan)
-        return np.asarray(values)
+        array = np.asarray(values)
+        # NumPy would spell out the numbers in rows that also hold words.
+        return np.asarray(values, object) if array.dtype.kind in "US" else array
     except (TypeError, ValueError) as error:
         raise place.error(f"is not an array of numbers ({error})") from None
 
 
-def _is_pandas(values: Any) -> bool:
+def as_numbers(A: Any, place: Place) -> Any:
+    """An array or a frame as a matrix, or None if its cells must be looked at one by one."""
+    if not is_pandas(A):
+        is_table = A.dtype == object and A.ndim in (1, 2)
+        return None if is_table else Array(A, place).matrix(kept=(np.float32,))[0]
+    kinds = set(A.dtypes)
+    if kinds and all(getattr(kind, "fill_value", None) == 0 for kind in kinds):
+        return as_numbers(A.sparse.to_coo(), place)
+    if kinds and all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in kinds):
+        single = kinds == {np.dtype(np.float32)}
+        return as_numbers(A.to_numpy(np.float32 if single else np.float64), place)
+    return None
+
+
+def is_pandas(values: Any) -> bool:
     pd = sys.modules.get("pandas")  # whoever passes a DataFrame has imported it
     return pd is not None and isinstance(values, pd.DataFrame | pd.Series)
 
 
-def _is_sparse(dtype: Any) -> bool:
-    return bool(getattr(dtype, "fill_value", None) == 0)
+def _samples(A: Any, place: Place, options: FileOptions) -> Samples:
+    if is_pandas(A):
+        A = A.to_frame() if A.ndim == 1 else A
+        place = replace(place, names=[str(name) for name in A.columns])
+    else:
+        A = as_array(A, place)
+    if (numbers := as_numbers(A, place)) is not None:
+        place = replace(place, names=place.names or numbered(numbers.shape[1]))
+        if options.weights is None:
+            return Samples(numbers, place)
+        return Array(numbers, place).samples(options, "none")
+    import pandas as pd
+
+    from sketchrun.files.tables.frame import frame_table
+
+    frame = pd.DataFrame(A)
+    if not is_pandas(A):
+        frame.columns = numbered(frame.shape[1])
+    return frame_table(frame, place).samples(options, "none")
 
 
-def _shuffled(first: Any, second: Any) -> bool:
-    return len(first) == len(second) and not first.equals(second) and first.isin(second).all()
+def _vectors(values: Any, name: str, target: Target) -> list[Vector]:
+    place = Place(name, configurable=False)
+    if not is_pandas(values):
+        return Array(as_array(values, place), place).vectors(target, ".", ())
+    from sketchrun.files.tables.frame import frame_table
+
+    if values.ndim == 1:
+        values = values.to_frame(name if values.name is None else values.name)
+    return frame_table(values, place).vectors(target, ".", ())
+
+
+def _pairing(indexed: dict[str, Any]) -> list[str]:
+    """Rows are paired by position. Say so where pandas would pair them otherwise."""
+    notes = []
+    for name in list(indexed)[1:]:
+        first = next(iter(indexed))
+        own, other = indexed[first].index, indexed[name].index
+        if len(own) != len(other) or own.equals(other):
+            continue
+        if own.nlevels == other.nlevels and own.isin(other).all():
+            raise InputError(
+                f"{first} and {name} have the same index in different orders; "
+                f"pass {name}.loc[{first}.index], or {name}.to_numpy() to pair them by position"
+            )
+        notes.append(
+            f"{first} and {name} differ in their index, and were paired by position; "
+            f"{first}.align({name}, join='inner', axis=0) pairs them by index"
+        )
+    return notes

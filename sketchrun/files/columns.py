@@ -40,15 +40,22 @@ def find(wanted: str | int, place: Place, what: str = "column") -> int:
 
 
 def choose(
-    place: Place, options: FileOptions, target: int | None, unwanted: Collection[int] = ()
+    place: Place, options: FileOptions, taken: list[int], unwanted: Collection[int] = ()
 ) -> list[int]:
-    """The columns of the matrix. The `unwanted` are left out unless `columns` names them."""
+    """The columns of the matrix, without those `taken` as targets or weights.
+
+    The `unwanted` are left out unless `columns` names them.
+    """
+    if len(set(taken)) < len(taken):
+        twice = next(j for j in taken if taken.count(j) > 1)
+        raise place.error("is named twice among the targets and the weights", column=twice)
     if options.columns:
         chosen = list(dict.fromkeys(find(name, place) for name in options.columns))
     else:
-        chosen = [j for j in range(len(place.names)) if j not in unwanted]
-    dropped = {target, *(find(name, place) for name in options.drop)}
+        chosen = sorted(set(range(len(place.names))).difference(unwanted))
+    dropped = {*taken, *(find(name, place) for name in options.drop)}
     chosen = [j for j in chosen if j not in dropped]
     if not chosen:
-        raise place.error("no column is left for the matrix; check `target`, `columns` and `drop`")
+        fix = place.hint("; check `target`, `columns` and `drop`")
+        raise place.error(f"no column is left for the matrix{fix}")
     return chosen

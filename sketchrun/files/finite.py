@@ -25,7 +25,9 @@ def gap_rows(A: Any, place: Place, allowed: bool) -> np.ndarray:
 
 
 def gap(place: Place) -> str:
-    return "the value is missing; fill it in" + place.hint(" or set `drop_missing: true`")
+    return "the value is missing; fill it in" + place.hint(
+        " or leave out such rows with `drop_missing: true`", " or leave the row out"
+    )
 
 
 def _not_finite(A: Any) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:

@@ -1,6 +1,7 @@
-"""Class labels as indices into the sorted classes."""
+"""Class labels and levels as indices into their sorted names."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,10 +12,10 @@ def encode(values: np.ndarray, place: Place) -> tuple[np.ndarray, tuple[str, ...
     """Each row's class, and the classes: numbers by value, words by the alphabet."""
     if values.dtype.kind == "f":
         distinct, y = np.unique(values, return_inverse=True)
-        classes = tuple(repr(float(value) + 0.0).removesuffix(".0") for value in distinct)
+        classes = tuple(map(spelled, distinct))
         fractional = bool((distinct % 1).any())
     else:
-        classes, fractional = _words(values.tolist(), place), False
+        classes, fractional = tuple(sorted(set(values), key=str.casefold)), False
         index = {word: k for k, word in enumerate(classes)}
         y = np.array([index[word] for word in values], dtype=np.intp)
     count, n = len(classes), len(values)
@@ -29,11 +30,17 @@ def encode(values: np.ndarray, place: Place) -> tuple[np.ndarray, tuple[str, ...
     return y, classes
 
 
-def _words(words: list[str], place: Place) -> tuple[str, ...]:
-    spelling: dict[str, str] = {}
-    for word in dict.fromkeys(words):
-        first = spelling.setdefault(word.casefold(), word)
-        if first != word:
-            text = f"{quoted(word)} and {quoted(first)} differ only in case; spell them alike"
-            raise place.error(text, words.index(word), 0)
-    return tuple(spelling[key] for key in sorted(spelling))
+def as_levels(values: np.ndarray, order: Sequence[str] = ()) -> tuple[tuple[str, ...], np.ndarray]:
+    """The different numbers, by value or in `order`, and each row's index into them or NaN."""
+    present = ~np.isnan(values)
+    distinct, which = np.unique(values[present], return_inverse=True)
+    position = {name: k for k, name in enumerate(order)}
+    names = [spelled(value) for value in distinct]
+    ranking = np.argsort([position.get(name, 0) for name in names], kind="stable")
+    codes = np.full(len(values), np.nan)
+    codes[present] = np.argsort(ranking)[which]
+    return tuple(names[k] for k in ranking), codes
+
+
+def spelled(value: float) -> str:
+    return repr(float(value) + 0.0).removesuffix(".0")

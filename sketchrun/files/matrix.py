@@ -1,13 +1,17 @@
 """From an array, dense, mapped or sparse, to a matrix and its target."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import Target
 from sketchrun.files.columns import choose, find
+from sketchrun.files.labels import as_levels
+from sketchrun.files.missing import without_codes
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, numbered
 from sketchrun.files.samples import Samples, Vector, in_memory
@@ -15,30 +19,50 @@ from sketchrun.files.samples import Samples, Vector, in_memory
 
 @dataclass(eq=False)
 class Array:
-    """An array from a file, and the target if the file holds one beside it."""
+    """An array from a file, and the targets and weights that the file holds beside it."""
 
     values: Any
     place: Place
-    y: "Array | None" = None
+    y: "list[Array]" = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    weights: "Array | None" = None
 
     @property
     def has_target(self) -> bool:
-        return self.y is not None
+        return bool(self.y)
 
     def samples(self, options: FileOptions, target: Target) -> Samples:
         """The columns that the options choose."""
         A, place = self.matrix()
-        j = None if self.y or options.target is None else find(options.target, place)
-        chosen = choose(place, options, j)
+        if options.missing:
+            A = _without_codes(in_memory(A, place, "`missing`"), options.missing)
+
+        def column(j: int) -> Array:
+            return Array(A[:, j : j + 1], place.of_columns([j]))
+
+        ys = [] if self.y else [find(name, place) for name in options.all_targets]
+        ws = [] if self.weights or options.weights is None else [find(options.weights, place)]
+        chosen = choose(place, options, ys + ws)
         samples = Samples(_take(A, chosen, place), place.of_columns(chosen), notes=self.notes)
-        y = self.y if j is None else Array(A[:, j : j + 1], place.of_columns([j]))
-        if y and target != "none":
-            samples.y = y.vector(target, options.decimal)
+        if target != "none":
+            for y in self.y or map(column, ys):
+                samples.y += y.vectors(target, options.decimal, options.missing)
+        if weights := (column(ws[0]) if ws else self.weights):
+            samples.weights = only(weights.vectors("number", options.decimal, ()), "weights")
+        declared = {find(name, place) for name in options.categorical}
+        if categories := [k for k, j in enumerate(chosen) if j in declared]:
+            if sparse.issparse(A):
+                raise place.error("`categorical` needs a dense table, but this is sparse")
+            samples.A = np.array(in_memory(samples.A, place, "`categorical`"))
+            for k in categories:
+                samples.levels[k], samples.A[:, k] = as_levels(samples.A[:, k])
         return samples
 
-    def matrix(self) -> tuple[Any, Place]:
-        """The values as float64, dense or CSR, and their place. A memory map stays as it is."""
+    def matrix(self, kept: tuple[type, ...] = ()) -> tuple[Any, Place]:
+        """The values, dense or CSR, and their place.
+
+        They become float64, unless they are a memory map or dense and of a `kept` type.
+        """
         A, place = self.values, self.place
         if A.dtype.kind not in "biuf":
             raise place.error(f"holds values of type {A.dtype}; real numbers are needed")
@@ -52,21 +76,34 @@ class Array:
             if not A.has_canonical_format:
                 A = A.copy()  # the arrays may be the caller's
                 A.sum_duplicates()
-        elif not isinstance(A, np.memmap):
+        elif not isinstance(A, np.memmap) and A.dtype not in kept:
             A = np.asarray(A, dtype=np.float64)
         return A, replace(place, names=place.names or numbered(A.shape[1]))
 
-    def vector(self, target: Target, mark: str | None) -> Vector:
-        """The values as a target."""
+    def vectors(self, target: Target, mark: str | None, missing: tuple[str, ...]) -> list[Vector]:
+        """Each column as a target. One row is taken for one column, as MATLAB saves a vector."""
         y = self.values
-        if y.ndim > 2 or (y.ndim == 2 and 1 not in y.shape):
-            raise self.place.error(f"has shape {y.shape}, but a target is one column")
-        y = np.asarray(y.toarray() if sparse.issparse(y) else y).reshape(-1)
+        if y.ndim > 2 or (y.ndim == 2 and not y.shape[1]):
+            raise self.place.error(f"has shape {y.shape}, but a target has a row per sample")
+        if sparse.issparse(y):
+            require_memory(8 * math.prod(y.shape), self.place.source)
+            y = y.toarray()
+        if y.ndim < 2 or 1 in y.shape:
+            parts = [(np.asarray(y).reshape(-1), self.place)]
+        else:
+            names = numbered(y.shape[1], "y")
+            parts = [(y[:, j], replace(self.place, names=[name])) for j, name in enumerate(names)]
         if y.dtype.kind in "biuf":
-            return Vector(y.astype(np.float64, copy=False), self.place)
-        from sketchrun.files.frame import text_table
+            return [Vector(np.asarray(without_codes(v, missing), float), at) for v, at in parts]
+        from sketchrun.files.tables.frame import text_table
 
-        return text_table(y, self.place).vector(target, mark)
+        return [text_table(v, at).vectors(target, mark, missing)[0] for v, at in parts]
+
+
+def only(vectors: list[Vector], what: str) -> Vector:
+    if len(vectors) != 1:
+        raise vectors[0].place.error(f"has {len(vectors)} columns, but the {what} are one column")
+    return vectors[0]
 
 
 def refuse_absurd(shape: tuple[int, ...], entries: int, place: Place) -> None:
@@ -82,3 +119,9 @@ def _take(A: Any, chosen: list[int], place: Place) -> Any:
     else:
         A = in_memory(A, place, "taking columns that are not adjacent")[:, chosen]
     return A if sparse.issparse(A) or isinstance(A, np.memmap) else np.ascontiguousarray(A)
+
+
+def _without_codes(A: Any, missing: tuple[str, ...]) -> Any:
+    if not sparse.issparse(A):
+        return without_codes(A, missing)
+    return sparse.csr_array((without_codes(A.data, missing), A.indices, A.indptr), A.shape)

@@ -16,15 +16,18 @@ class InMemory(Source):
 
     A: Any
     y: Any = None
+    weights: Any = None
+    """A weight for each row, or the name of the frame's column that holds them."""
 
     def read(self, rng: np.random.Generator, target: Target) -> Dataset:
-        return from_arrays(self.A, self.y, target)
+        return from_arrays(self.A, self.y, target, self.weights, self.intercept)
 
     def settings(self) -> dict[str, Any]:
         import joblib
 
-        options = self.model_dump(exclude={"A", "y"}, exclude_defaults=True)
-        return options | {"content": joblib.hash((self.A, self.y), "sha1", coerce_mmap=True)}
+        options = self.model_dump(exclude={"A", "y", "weights"}, exclude_defaults=True)
+        arrays = (self.A, self.y) if self.weights is None else (self.A, self.y, self.weights)
+        return options | {"content": joblib.hash(arrays, "sha1", coerce_mmap=True)}
 
     def __str__(self) -> str:
         return f"arrays of shape {np.shape(self.A)}"

@@ -7,22 +7,33 @@ from pydantic import Field, field_validator
 
 from sketchrun.data.source import Source
 
-Format = Literal["csv", "tsv", "xlsx", "parquet", "npy", "npz", "mat", "mtx", "libsvm"]
+Format = Literal[
+    "csv", "tsv", "xlsx", "xls", "ods", "parquet", "dta", "arff",
+    "npy", "npz", "mat", "mtx", "hb", "libsvm",
+]  # fmt: skip
 
 
 class FileOptions(Source):
     """A file, the columns to take from it, and whatever it does not say about itself."""
 
     file: Path
-    """A CSV, TSV, xlsx, Parquet, .npy, .npz, .mat, Matrix Market or LIBSVM file."""
+    """A table (CSV, a workbook, Parquet, Stata, ARFF) or a matrix (NumPy, MATLAB, LIBSVM, …)."""
     target: str | int | None = None
     """What to predict: a column's name or number (from 1; -1 is the last), or a variable's name."""
+    targets: tuple[str, ...] = ()
+    """Several columns of numbers to predict at once."""
     target_file: Path | None = None
     """A file with one target per row, where `file` holds only the matrix."""
     columns: tuple[str, ...] = ()
     """Use only these columns, in this order."""
     drop: tuple[str, ...] = ()
     """Leave these columns out."""
+    categorical: tuple[str, ...] = ()
+    """Columns whose values are levels, even if they are numbers, dates or names."""
+    weights: str | int | None = None
+    """The column or variable that says how much each row counts."""
+    missing: tuple[str, ...] = ()
+    """Codes that stand for a gap, such as -999."""
     returns: bool = False
     """Turn prices into simple returns, oldest first."""
     drop_missing: bool = False
@@ -39,12 +50,20 @@ class FileOptions(Source):
     """Whether the table starts with the names of its columns."""
     skip_rows: Annotated[int, Field(ge=0, le=10**12)] = 0
     """Ignore this many rows at the top of a text file or a sheet."""
+    last_row: Annotated[int, Field(ge=1, le=10**12)] | None = None
+    """The row of a text file or a sheet at which the table ends."""
+    comments: bool | None = None
+    """Whether a row that starts with # is a comment, even if it looks like data."""
     sheet: str | None = None
     """The name or number (from 1) of a workbook's sheet."""
     variable: str | None = None
     """The name of the matrix in an .npz or .mat file."""
 
-    @field_validator("columns", "drop", mode="before")
+    @property
+    def all_targets(self) -> tuple[str | int, ...]:
+        return self.targets if self.target is None else (self.target,)
+
+    @field_validator("columns", "drop", "targets", "categorical", "missing", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         if value is None:

@@ -1,7 +1,9 @@
 """Where a value stands in the user's file, for messages."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +20,8 @@ class Place:
     """The number of each row, where that is not 1, 2, 3, …"""
     configurable: bool = True
     """Whether a message may suggest config keys: arrays from Python have none."""
+    lists: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """What the user has set `drop` and its like to, so that advice adds to it."""
 
     def error(self, text: str, row: int | None = None, column: int | None = None) -> InputError:
         """An error at a row and a column of the data, both counted from 0."""
@@ -28,9 +32,20 @@ class Place:
             where.append(f"column {self.names[column]!r}")
         return InputError(f"{', '.join(where)}: {text}")
 
-    def hint(self, text: str) -> str:
+    def hint(self, text: str, in_python: str = "") -> str:
         """Advice that names a config key, where there is a config."""
-        return text if self.configurable else ""
+        return text if self.configurable else in_python
+
+    def adding(self, key: str, value: str) -> str:
+        """The setting that adds a value to a key's list."""
+        values = [_as_yaml(item) for item in (*self.lists.get(key, ()), value)]
+        return f"`{key}: {values[0] if len(values) == 1 else '[' + ', '.join(values) + ']'}`"
+
+    def dropping(self) -> str:
+        """How to leave out the first column."""
+        name = self.names[0]
+        way = self.hint(self.adding("drop", name), f".drop(columns={name!r})")
+        return f"leave the column out with {way}"
 
     def of_columns(self, columns: Sequence[int]) -> "Place":
         return replace(self, names=[self.names[j] for j in columns])
@@ -39,15 +54,30 @@ class Place:
         return replace(self, rows=rows + 1 if self.rows is None else self.rows[rows])
 
 
-def numbered(count: int) -> list[str]:
+def numbered(count: int, letter: str = "x") -> list[str]:
     """Names for columns that have none."""
-    return [f"x{j}" for j in range(1, count + 1)]
+    return [f"{letter}{j}" for j in range(1, count + 1)]
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def listed_rows(numbers: Sequence[int] | np.ndarray, most: int = 6) -> str:
+    """`row 3`, or `rows 3, 7–9`."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1)[:most] + 1)
+    spelled = [f"{run[0]}" if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs[:most]]
+    more = f" and {len(runs[most]):,} more" if len(runs) > most else ""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(spelled)}{more}"
+
+
 def quoted(value: object) -> str:
     text = str(value)
     return repr(text if len(text) <= 40 else text[:40] + "…")
+
+
+def _as_yaml(text: str) -> str:
+    """Text as a config must spell it."""
+    is_plain = re.fullmatch(r"[^\W\d]([\w .-]*\w)?|-?[1-9]\d{0,17}", text)
+    special = text.lower() in ("true", "false", "null")
+    return text if is_plain and not special else json.dumps(text[:200], ensure_ascii=False)

@@ -1,6 +1,7 @@
-"""The last steps of every reader: checks, returns, dropped rows and labels."""
+"""The last steps of every reader: checks, returns, dropped rows, labels and indicators."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.files import labels
 from sketchrun.files.finite import gap, gap_rows
-from sketchrun.files.place import Place, counted
+from sketchrun.files.indicators import Encoding, levels_in_use
+from sketchrun.files.options import FileOptions
+from sketchrun.files.place import Place, counted, listed_rows
 
 COPY_LIMIT = 64 * 2**20
 """The size in bytes from which a memory map is never copied."""
@@ -17,7 +20,7 @@ COPY_LIMIT = 64 * 2**20
 
 @dataclass(frozen=True, eq=False)
 class Vector:
-    """A target: float64 with NaN for gaps, or words with "" for gaps."""
+    """A target or the weights: float64 with NaN for gaps, or words with "" for gaps."""
 
     values: np.ndarray
     place: Place
@@ -30,54 +33,78 @@ class Vector:
             raise self.place.error(gap(self.place), int(rows[0]), 0)
         return rows
 
+    def at(self, rows: np.ndarray | None) -> "Vector":
+        return self if rows is None else Vector(self.values[rows], self.place.of_rows(rows))
+
 
 @dataclass(eq=False)
 class Samples:
-    """A matrix and its target as they were read, gaps included."""
+    """A matrix, its targets and its weights as they were read, gaps included."""
 
     A: Any
     place: Place
-    y: Vector | None = None
+    y: list[Vector] = field(default_factory=list)
+    weights: Vector | None = None
     notes: list[str] = field(default_factory=list)
     order: np.ndarray | None = None
     """The rows from oldest to newest, where they are dated."""
+    levels: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    """The levels of each column that is a category, and so holds indices into them."""
 
-    def dataset(self, target: Target, returns: bool = False, drop_missing: bool = False) -> Dataset:
+    def dataset(self, target: Target, options: FileOptions) -> Dataset:
         """Check the values and apply the options."""
-        n = self.A.shape[0]
-        gaps = gap_rows(self.A, self.place, drop_missing)
-        y, classes = None, tuple[str, ...]()
-        if self.y:
-            y = self.y.values
-            if len(y) != n:
-                rows = f"{self.place.source} has {counted(n, 'row')}"
-                raise self.y.place.error(f"has {counted(len(y), 'value')}, but {rows}")
-            gaps = np.union1d(gaps, self.y.gap_rows(drop_missing))
-        if gaps.size:
-            self.notes.append(f"dropped {counted(gaps.size, 'row')} with gaps, of {n:,}")
-
+        if len(self.y) > 1 and target == "label":
+            raise self.y[1].place.error("class labels are one column; several must be numbers")
+        gaps = self._gaps(options.drop_missing)
         A, kept = self.A, None
-        if returns:
+        if options.returns:
             before, kept = self._periods(gaps)
             A = _returns(self._copy("`returns`"), before, kept, self.place)
-            if self.y and target == "number":
-                y = _returns(self.y.values[:, None], before, kept, self.y.place)[:, 0]
         elif gaps.size:
-            kept = np.delete(np.arange(n), gaps)
+            kept = np.delete(np.arange(A.shape[0]), gaps)
             A = self._copy("`drop_missing`")[kept]
         if not A.shape[0]:
-            needed = "two successive rows" if returns else "a row"
+            needed = "two successive rows" if options.returns else "a row"
             raise self.place.error(f"needs {needed} without gaps; `drop` columns that have many")
 
-        if self.y:
-            values, place = self.y.values, self.y.place
-            if kept is not None:
-                values, place = values[kept], place.of_rows(kept)
-            if target == "label":
-                y, classes = labels.encode(values, place)
-            elif not returns:
-                y = values
-        return Dataset(A, y, classes, _distinct(self.place), notes=tuple(self.notes))
+        ys = [y.at(kept) for y in self.y]
+        y, classes = None, tuple[str, ...]()
+        if ys and target == "label":
+            y, classes = labels.encode(ys[0].values, ys[0].place)
+        elif ys:
+            columns = [y.values for y in ys]
+            if options.returns and kept is not None:
+                columns = [_returns(y.values[:, None], before, kept, y.place)[:, 0] for y in self.y]
+            y = columns[0] if len(ys) == 1 else np.column_stack(columns)
+
+        A, levels = levels_in_use(A, self.levels)
+        encoding = Encoding(tuple(self.place.names), levels, options.intercept, options.missing)
+        if not encoding.names:
+            raise self.place.error("no column is left for the matrix: each holds one level only")
+        targets = [(y.place.names or [y.place.source])[0] for y in ys] if len(ys) > 1 else []
+        return Dataset(
+            encoding.expand(A),
+            y,
+            classes,
+            _distinct(encoding.names),
+            notes=tuple(dict.fromkeys(self.notes + encoding.notes())),
+            weights=_weights(self.weights.at(kept)) if self.weights else None,
+            targets=_distinct(targets),
+            encode=encoding,
+        )
+
+    def _gaps(self, allowed: bool) -> np.ndarray:
+        """The rows that have a gap."""
+        n, gaps = self.A.shape[0], gap_rows(self.A, self.place, allowed)
+        for vector in self.y + ([self.weights] if self.weights else []):
+            if len(vector.values) != n:
+                rows = f"{self.place.source} has {counted(n, 'row')}"
+                raise vector.place.error(f"has {counted(len(vector.values), 'value')}, but {rows}")
+            gaps = np.union1d(gaps, vector.gap_rows(allowed))
+        if gaps.size:
+            which = listed_rows(np.asarray(self.place.of_rows(gaps).rows))
+            self.notes.append(f"dropped {counted(gaps.size, 'row')} with gaps, of {n:,}: {which}")
+        return gaps
 
     def _copy(self, reason: str) -> Any:
         return in_memory(self.A, self.place, reason)
@@ -123,11 +150,23 @@ def _returns(prices: np.ndarray, before: np.ndarray, after: np.ndarray, place: P
     return returns
 
 
-def _distinct(place: Place) -> tuple[str, ...]:
+def _weights(weights: Vector) -> np.ndarray:
+    values, place = weights.values, weights.place
+    if (values < 0).any():
+        i = int((values < 0).argmax())
+        raise place.error(f"the weight {values[i]:g} is negative; correct it", i, 0)
+    if not values.any():
+        raise place.error("the weights are all zero; at least one row must count", column=0)
+    return values
+
+
+def _distinct(given: Sequence[str]) -> tuple[str, ...]:
     """The names, with a count after any that comes again, since coefficients go by them."""
+    if len(set(given)) == len(given):
+        return tuple(given)
     seen: Counter[str] = Counter()
     names = []
-    for name in place.names:
+    for name in given:
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return tuple(names)

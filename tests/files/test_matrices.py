@@ -176,11 +176,11 @@ def test_other_input_from_python():
         (
             np.where(A == 5, np.nan, A),
             Y,
-            "A, row 4, column 'x2': the value is missing; fill it in$",
+            "A, row 4, column 'x2': the value is missing; fill it in or leave the row out$",
         ),
         (np.ma.masked_equal(A, 5), Y, "A, row 4, column 'x2': the value is missing"),
         (sparse.csr_array(np.where(A == 5, np.inf, A)), Y, "A, row 4, column 'x2': inf"),
-        (pd.DataFrame({"town": WORDS}), Y, "A, row 1, column 'town': 'yes' is not a number"),
+        (A, WORDS, "y.*holds words such as 'no'.*problem='logistic'"),
         (pd.DataFrame(A), pd.Series(Y)[::-1], "different orders"),
         (A * 1j, Y, "real numbers"),
         ([[1, 2], [3]], Y, "A: is not an array"),
@@ -188,7 +188,7 @@ def test_other_input_from_python():
         (A, None, "y is missing"),
         (A, Y[:3], "y: has 3 values, but A has 4 rows"),
         (A, [1, None, 2, 3], "y, row 2"),
-        (A, A, "a target is one column"),
+        (A, A[None], "a target has a row per sample"),
     ],
 )
 def test_unusable_arrays(matrix, y, message):

@@ -137,7 +137,7 @@ def test_choosing_columns(read):
 def test_dropping_gaps_counts_only_columns_in_use(read):
     data = read("a,b,y\n1,,2\n,1,3\n4,1,n/a\n5,1,6\n", target="y", drop="b", drop_missing=True)
     assert (data.A.tolist(), data.y.tolist()) == ([[1], [5]], [2, 6])
-    assert data.notes == ("dropped 2 rows with gaps, of 4",)
+    assert data.notes == ("dropped 2 rows with gaps, of 4: rows 3–4",)
 
 
 def labelled(labels):

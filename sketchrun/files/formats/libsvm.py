@@ -51,7 +51,7 @@ def load(options: FileOptions) -> Array:
     place = Place(source, [f"x{index}" for index in used], np.array(lines))
     _refuse_repeats(A, place)
     y = Array(np.array(labels, dtype=object), Place(source, ["label"], place.rows))
-    return Array(A, place, y if any(labels) else None, notes)
+    return Array(A, place, [y] if any(labels) else [], notes)
 
 
 def _parse(line: str, where: str) -> tuple[str, list[str]]:

@@ -76,7 +76,7 @@ def _pick(
         listed = ", ".join(f"{name} {shapes[name]}" for name in names) or "nothing"
         raise InputError(f"{options.file}: holds {listed}; name the matrix with `variable`")
     matrix = array(candidates[0])
-    matrix.y = None if y is None else array(y)
+    matrix.y = [] if y is None else [array(y)]
     return matrix
 
 

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sketchrun.core.errors import InputError
-from sketchrun.files.cells import GAPS, is_number
 from sketchrun.files.columns import matches
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, counted, quoted
-from sketchrun.files.table import Table
+from sketchrun.files.tables.cells import GAPS, is_number
+from sketchrun.files.tables.table import Table
 
 Row = tuple[int, list[str]]
 """A row's number as the user sees it, and its cells."""

@@ -1,7 +1,7 @@
-"""Putting the rows of a price table in the order of time."""
+"""Telling dates, and putting the rows of a price table in the order of time."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import product
 
@@ -18,6 +18,7 @@ _DAYS_IN_WORDS = ("%d %b %Y", "%d %b %y", "%b %d %Y", "%b %Y", "%d %B %Y", "%B %
 _TIMES = ("", " %H %M", " %H %M %S", " %I %M %p", " %I %M %S %p")
 _SEPARATORS = r"[-/.,:\s]+"
 _ISO = r"\d{4}-\d\d-\d\d"
+_PERIOD = r"(?i)\d{4}[- ]?[QMW]\d\d?|Q\d[- /]\d{4}|\d\d?:\d\d(:[\d.]+)?( ?[ap]m)?"
 
 
 def names_time(name: str) -> bool:
@@ -31,9 +32,14 @@ def is_date(cell: str) -> bool:
     return bool(re.match(_ISO, cell) or list(_formats(cell)))
 
 
-def counts_rows(column: pa.ChunkedArray) -> bool:
-    """Whether a plain column is 0, 1, 2, … or 1, 2, 3, …"""
-    cells = [str(cell).removesuffix(".0") for cell in column.to_pylist()]
+def is_moment(cell: str) -> bool:
+    """Whether a cell is a date, a quarter, a week or a time of day."""
+    return bool(re.search(r"\d", cell)) and bool(re.fullmatch(_PERIOD, cell) or is_date(cell))
+
+
+def counts_rows(column: Sequence[object]) -> bool:
+    """Whether a column is 0, 1, 2, … or 1, 2, 3, …"""
+    cells = [str(cell).strip().removesuffix(".0") for cell in column]
     counts = [str(i) for i in range(len(cells) + 1)]
     return len(cells) > 3 and cells in (counts[:-1], counts[1:])
 
@@ -60,7 +66,8 @@ def _readings(column: pa.ChunkedArray) -> list[np.ndarray]:
     """The column as times under each format that its first cell allows; NaN where one fails."""
     import pandas as pd
 
-    text = pd.Series(column.to_pylist(), dtype=object)
+    cells = column.to_pylist()
+    text = pd.Series([c.strip() if isinstance(c, str) else c for c in cells], dtype=object)
     first = str(text[0])
     if re.match(_ISO, first):
         parsed = [pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)]

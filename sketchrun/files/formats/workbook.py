@@ -12,13 +12,13 @@ from typing import Any
 import openpyxl
 
 from sketchrun.core.errors import InputError
-from sketchrun.files.cells import is_number
 from sketchrun.files.columns import find
 from sketchrun.files.layout import to_table
 from sketchrun.files.opening import reading
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place
-from sketchrun.files.table import Table
+from sketchrun.files.tables.cells import is_number
+from sketchrun.files.tables.table import Table
 
 
 def load(options: FileOptions) -> Table:

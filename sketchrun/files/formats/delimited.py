@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 
 from sketchrun.core.errors import InputError
-from sketchrun.files.cells import is_number
 from sketchrun.files.layout import Row, to_table
 from sketchrun.files.opening import read_text
 from sketchrun.files.options import FileOptions
-from sketchrun.files.table import Table
+from sketchrun.files.tables.cells import is_number
+from sketchrun.files.tables.table import Table
 
 
 def load(options: FileOptions) -> Table:

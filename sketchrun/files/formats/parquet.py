@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 from sketchrun.files.opening import reading
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place
-from sketchrun.files.table import Table
+from sketchrun.files.tables.table import Table
 
 
 def load(options: FileOptions) -> Table:

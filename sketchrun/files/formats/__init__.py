@@ -1,6 +1,7 @@
 """Which reader a file needs. Readers are imported on use, since their libraries load slowly."""
 
 import re
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol
@@ -51,7 +52,9 @@ class Content(Protocol):
 
     def samples(self, options: FileOptions, target: Target) -> Samples: ...
 
-    def vector(self, target: Target, mark: str | None) -> Vector: ...
+    def vectors(
+        self, target: Target, mark: str | None, missing: tuple[str, ...]
+    ) -> list[Vector]: ...
 
 
 def load(options: FileOptions) -> Content:
@@ -59,7 +62,10 @@ def load(options: FileOptions) -> Content:
     if path.is_dir():
         raise InputError(f"{path}: is a folder; name a file in it")
     module, function = _READERS[options.format or _format(path)]
-    return getattr(import_module(f"{__package__}.{module}"), function)(options)
+    content = getattr(import_module(f"{__package__}.{module}"), function)(options)
+    lists = {key: getattr(options, key) for key in ("drop", "categorical", "missing")}
+    content.place = replace(content.place, lists=lists)
+    return content
 
 
 def _format(path: Path) -> str:

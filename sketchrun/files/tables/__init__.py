@@ -1,0 +1,1 @@
+"""From named columns of any type to numbers, levels and labels."""
