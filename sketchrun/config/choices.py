@@ -1,11 +1,14 @@
 """The parts that a config's section names: one for each combination of its swept values."""
 
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_origin
+
+import numpy as np
 
 from sketchrun.config.node import Node
 from sketchrun.config.values import (
@@ -54,17 +57,24 @@ class Choice(Generic[P]):
     swept: frozenset[str] = frozenset()
 
 
-def choices(section: str, node: Node, options: Mapping[str, Node] = {}) -> list[Choice[Any]]:
-    """`options` are given to each part that has such a key and does not set it itself."""
+def choices(
+    section: str, node: Node, options: Mapping[str, Node] = {}, sweeps: bool = True
+) -> list[Choice[Any]]:
+    """`options` are given to each part that has such a key and does not set it itself.
+
+    Without `sweeps`, a list of several values is the value of a key that takes an array.
+    """
     found: list[Choice[Any]] = []
     for item in listed(node, section):
-        for choice in _expanded(section, item, options):
+        for choice in _expanded(section, item, options, sweeps):
             found.append(choice)
             within_limit(len(found), node)
     return found
 
 
-def _expanded(section: str, node: Node, options: Mapping[str, Node]) -> Iterator[Choice[Any]]:
+def _expanded(
+    section: str, node: Node, options: Mapping[str, Node], sweeps: bool
+) -> Iterator[Choice[Any]]:
     naming_key, registry = SECTIONS[section]
     if isinstance(node.value, Part) and getattr(node.value, "registry", ENSEMBLES) is registry:
         yield _choice(node.value, node, naming_key, {}, frozenset())
@@ -77,6 +87,8 @@ def _expanded(section: str, node: Node, options: Mapping[str, Node]) -> Iterator
         known_keys(given, known, f"{cls.name} {section}" if section != "metrics" else cls.name)
         fields = {key: item for key, item in options.items() if key in known} | given
         swept = [key for key in fields if is_sweep(fields[key]) and not _takes_lists(known[key])]
+        if not sweeps:
+            swept = [key for key in swept if not _is_array(fields[key], known[key])]
         axes = [sweep(fields[key], key) for key in swept]
         within_limit(prod(map(len, axes)), node)
         for values in product(*axes):
@@ -109,14 +121,21 @@ def _classes(section: str, node: Node, given: dict[str, Node]) -> tuple[list[Any
 def _choice(
     part: Part, node: Node, naming_key: str, written: dict[str, Node], swept: frozenset[str]
 ) -> Choice[Any]:
-    values: dict[str, Any] = {naming_key: part.name}
+    values: dict[str, Any] = {naming_key: vars(type(part)).get("name") or type(part).__name__}
     for name, field in type(part).model_fields.items():
         key, value = field.alias or name, getattr(part, name)
         if isinstance(value, Path | tuple):
             value = str(written[key].plain() if key in written else value)
+        elif isinstance(value, np.ndarray):
+            value = f"array {zlib.crc32(value.tobytes()):08x}"
         if isinstance(value, str | int | float | None):
             values[key] = value
     return Choice(part, node, values, swept)
+
+
+def _is_array(node: Node, field: Any) -> bool:
+    several = isinstance(node.value, list) and len(node.value) > 1
+    return several and np.ndarray in alternatives(field.annotation)
 
 
 def _takes_lists(field: Any) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sketchrun.config.choices import Choice, choices
 from sketchrun.config.formula import Formula
 from sketchrun.config.loading import OPTIONS, Config
-from sketchrun.config.node import Node
+from sketchrun.config.node import Node, placed
 from sketchrun.config.values import build, fields_of, is_sweep, sweep, within_limit
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Count, Positive, Settings, canonical
@@ -120,11 +120,10 @@ def _number(key: str, node: Node) -> Any:
 def _require_fit(
     source: Choice[Source], problem: Choice[Problem], method: Choice[Method], solver: Choice[Solver]
 ) -> None:
-    kind = problem.part.name
-    if reason := method.part.refusal(problem.part, source.part.intercept):
-        raise method.node.error(f"the method {method.part.name} cannot run on {kind}: {reason}")
-    if not solver.part.takes(problem.part):
-        raise solver.node.error(f"the solver {solver.part.name} does not take {kind}; try auto")
+    with placed(method.node):
+        method.part.require(problem.part, source.part.intercept)
+    with placed(solver.node):
+        solver.part.require(problem.part)
 
 
 def _require_takers(case: Node, found: list[Combination]) -> None:
