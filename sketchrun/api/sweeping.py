@@ -12,6 +12,7 @@ from sketchrun.config.node import Node
 from sketchrun.config.plugins import load_plugins
 from sketchrun.config.values import build
 from sketchrun.core.errors import InputError
+from sketchrun.core.streams import seed_of
 from sketchrun.files.memory import InMemory
 from sketchrun.results.folder import Results
 from sketchrun.runner.execution import Execution
@@ -35,11 +36,50 @@ def sweep(
     plugins: Sequence[str | Path] = (),
     fresh: bool = False,
 ) -> pd.DataFrame:
-    """Run a sweep, and return a row for each trial and point: the columns of trials.csv.
+    """Run every trial of a config at every point.
 
-    `config` is a path, a bundled config's name or a dictionary. `A` and `y` replace its data.
-    `rng` replaces its seed, and `overrides` any key, as in `{"problem.radius": 5}`. Files are
-    written only with `out`. A failed trial is a row with its `status` and `reason`.
+    Parameters
+    ----------
+    config : path, str or mapping
+        A YAML file, the name of a bundled config, or a dictionary with the same keys.
+    A, y : array-like, optional
+        A matrix and a target, in place of the config's data.
+    trials : int, optional
+        How many random repetitions, in place of the config's.
+    rng : int or numpy.random.Generator, optional
+        In place of the config's seed.
+    overrides : mapping, optional
+        New values for any keys, as in ``{"problem.radius": 5}``.
+    out : path, optional
+        A results folder, whose stored solves are reused. Without it no file is written.
+    jobs : int, optional
+        How many cores to use. By default all.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers are to run the trials.
+    plugins : sequence of paths
+        Python files of your own parts.
+    fresh : bool
+        Recompute what `out` has stored.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each trial at each point, with the columns of trials.csv. A solve that failed
+        is a row too, with its ``status`` and ``reason``.
+
+    Raises
+    ------
+    InputError
+        On a bad config, bad data, or a folder that cannot be used.
+
+    Examples
+    --------
+    >>> import sketchrun
+    >>> data = {"ensemble": "regression", "n": 500, "d": 5}
+    >>> config = {"data": data, "problem": "least_squares", "m": [20, 200]}
+    >>> rows = sketchrun.sweep(config, trials=10, rng=0, jobs=1)
+    >>> rows.groupby("m")["ratio"].median().round(1).tolist()
+    [1.3, 1.0]
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
@@ -56,12 +96,6 @@ def sweep(
     plan = plan_sweep(config, changes, plugins)
     results, _ = run_sweep(plan, Path(out) if out else None, Execution(jobs, scheduler), fresh)
     return results.trials
-
-
-def seed_of(rng: np.random.Generator | int | None) -> int:
-    if isinstance(rng, int | np.integer):
-        return int(rng)
-    return int(np.random.default_rng(rng).integers(2**63))
 
 
 def plan_sweep(

@@ -53,7 +53,3 @@ def load_plugins(paths: Iterable[str | Path]) -> list[Plugin]:
         if (other := plugins.setdefault(plugin.module, plugin)).source != plugin.source:
             raise InputError(f"the plug-ins {other.path} and {path} need different file names")
     return list(plugins.values())
-
-
-def is_plugin_module(name: str) -> bool:
-    return name.startswith(_PREFIX)

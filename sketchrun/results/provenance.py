@@ -3,7 +3,7 @@
 import hashlib
 import platform
 import subprocess
-from functools import cache
+import sys
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -11,23 +11,9 @@ from typing import Any
 from threadpoolctl import threadpool_info
 
 import sketchrun
-from sketchrun.core.streams import digest
 
 _PACKAGE = Path(sketchrun.__file__).parent
-_NUMERICAL_LIBRARIES = ("numpy", "scipy", "cvxpy", "clarabel", "scikit-learn")
-_NUMERICAL_CODE = (
-    *(f"{layer}/**/*.py" for layer in ("core", "linalg", "data", "files", "problems")),
-    *(f"{layer}/*.py" for layer in ("sketches", "solvers", "methods", "fitting", "metrics")),
-    *("runner/trial.py", "config/formula.py"),
-)
-
-
-@cache
-def numerics() -> dict[str, str]:
-    """The numerical libraries' versions, and a digest of our numerical code."""
-    paths = sorted(path for pattern in _NUMERICAL_CODE for path in _PACKAGE.glob(pattern))
-    code = digest([path.read_text("utf-8") for path in paths])
-    return {"sketchrun code": code} | {name: _version(name) for name in _NUMERICAL_LIBRARIES}
+NUMERICAL_LIBRARIES = ("numpy", "scipy", "cvxpy", "clarabel", "scikit-learn")
 
 
 def file_digest(path: Path) -> str:
@@ -36,7 +22,7 @@ def file_digest(path: Path) -> str:
 
 
 def provenance() -> dict[str, Any]:
-    libraries = {name: _version(name) for name in (*_NUMERICAL_LIBRARIES, "pandas", "matplotlib")}
+    libraries = {name: version_of(name) for name in (*NUMERICAL_LIBRARIES, "pandas", "matplotlib")}
     blas = {
         f"{pool['internal_api']} {pool['version']}"
         for pool in threadpool_info()
@@ -60,11 +46,15 @@ def cpu() -> str:
     return platform.processor() or platform.machine()
 
 
-def _version(name: str) -> str:
+def version_of(name: str) -> str:
+    """As installed and, if the library was upgraded after Python loaded it, as loaded too."""
     try:
-        return version(name)
+        installed = version(name)
     except PackageNotFoundError:
         return "absent"
+    module = sys.modules.get(name.replace("scikit-", "sk").replace("-", "_"))
+    loaded = getattr(module, "__version__", installed)
+    return installed if loaded == installed else f"{loaded}, then {installed}"
 
 
 def _git_commit() -> str | None:

@@ -76,9 +76,28 @@ class Store:
             "DELETE FROM trials WHERE point = ? AND trial < ?", ((p, trials) for p in points)
         )
 
-    def _write(self, statement: str, rows: Iterable[Sequence[Any]]) -> None:
+    def is_empty(self) -> bool:
+        with self._explained():
+            return self._db.execute("SELECT 1 FROM trials LIMIT 1").fetchone() is None
+
+    def last_inputs(self) -> list[tuple[str, str]]:
+        """The last run's inputs. They only serve messages, so format 1 does not require them."""
+        with self._explained():
+            if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'inputs'").fetchone():
+                return []
+            return self._db.execute("SELECT name, value FROM inputs").fetchall()
+
+    def note_inputs(self, inputs: set[tuple[str, str]]) -> None:
+        if inputs != set(self.last_inputs()):
+            anew = "DROP TABLE IF EXISTS inputs", "CREATE TABLE inputs (name TEXT, value TEXT)"
+            self._write("INSERT INTO inputs VALUES (?, ?)", sorted(inputs), anew)
+
+    def _write(
+        self, statement: str, rows: Iterable[Sequence[Any]], first: Iterable[str] = ()
+    ) -> None:
         with self._explained(), self._db:
-            self._db.execute("BEGIN")
+            for preparation in ("BEGIN", *first):
+                self._db.execute(preparation)
             self._db.executemany(statement, rows)
 
     def _lock_and_verify(self) -> None:

@@ -1,7 +1,6 @@
 """The workers of a running dask.distributed cluster."""
 
 import logging
-import sys
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -12,8 +11,8 @@ from distributed import Client, KilledWorker, WorkerPlugin
 from distributed.comm import get_address_host_port
 
 from sketchrun.core.errors import InputError
-from sketchrun.results.provenance import numerics
 from sketchrun.results.store import Record
+from sketchrun.runner.code import numerics
 from sketchrun.runner.dispatch import WorkerLost
 from sketchrun.runner.job import INSTALLED, Job, Unit, install, run_batch
 
@@ -123,8 +122,7 @@ def _run(name: str, units: _Opaque) -> _Opaque:
 def _versions() -> dict[str, str]:
     from sketchrun import __version__
 
-    python = "{}.{}".format(*sys.version_info)
-    return {"sketchrun": __version__, "python": python} | numerics()
+    return {"sketchrun": __version__} | numerics()
 
 
 def _difference(ours: dict[str, str], theirs: dict[str, str]) -> str | None:

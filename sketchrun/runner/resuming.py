@@ -21,6 +21,7 @@ from sketchrun.results.summary import summarize
 from sketchrun.runner.execution import Execution, run_missing
 from sketchrun.runner.plan import Plan
 from sketchrun.runner.preflight import preflight
+from sketchrun.runner.reuse import explained
 
 _COLUMNS = (
     *("n", "d", "m", "k", "status", "optimum", "objective", "ratio", "error", "absolute_error"),
@@ -47,7 +48,9 @@ def swept(plan: Plan, out: Path | None, how: Execution, fresh: bool = False) -> 
         store = store or stack.enter_context(closing(_new_store(out)))
         if out:
             folder.remove_drafts(out)
-            how.progress.say(f"reused {(~missing).sum():,} of {missing.size:,} trials")
+            for line in explained(plan.inputs, missing, store, fresh):
+                how.progress.say(line)
+            store.note_inputs({item for inputs in plan.inputs.values() for item in inputs.items()})
         if fresh:
             store.forget(keys, trials)
         if missing.any():

@@ -6,11 +6,12 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import ROOT, trials_in, write, write_config
+import scipy
+from helpers import trials_in, write, write_config
 
 from sketchrun.report import outputs
-from sketchrun.runner import plan
 
 STORE = Path("results/small/trials.sqlite")
 
@@ -44,28 +45,32 @@ def test_an_edit_computes_only_what_is_new_and_keeps_the_old(cli, changes, reuse
     assert "reused 24 of 24" in cli("sweep", write_config()).err
 
 
-def test_fresh_recomputes(cli):
-    cli("sweep", write_config())
-    assert "reused 0 of 24" in cli("sweep", "small.yaml", "--fresh").err
+def test_a_run_says_why_it_computes(cli):
+    assert "computing" not in cli("sweep", write_config()).err
+    for flags, reason in [
+        (["--fresh"], "24: a fresh run was asked for"),
+        (["--trials", 4], "8: they have not been run yet"),
+        (["--seed", 1], "24: they differ from the last run in the seed\n"),
+        (["--seed", 1, "--set", "m=[12, 13]"], "12: they differ from the last run in m\n"),
+    ]:
+        assert f"computing {reason}" in cli("sweep", "small.yaml", *flags).err
+    edit_store("DROP TABLE inputs")
+    assert "from an earlier release" in cli("sweep", "small.yaml", "--seed", 2).err
 
 
-def test_other_data_code_or_libraries_are_never_served_stale(cli, monkeypatch):
+def test_other_data_or_libraries_are_never_served_stale(cli, monkeypatch):
     table = np.random.default_rng(0).normal(size=(50, 4))
     np.save("data.npy", table)
-    source = (ROOT / "docs/examples/plugin.py").read_text("utf-8")
-    config = write_config(data={"file": "data.npy", "target": 4})
-    command = "sweep", config, "--plugin", write("mine.py", source)
+    command = "sweep", write_config(data={"file": "data.npy", "target": 4}, trials=1)
     cli(*command)
     np.save("data.npy", table)
-    assert "reused 24 of" in cli(*command).err
+    assert "reused 8 of" in cli(*command).err
     np.save("data.npy", table[::-1])
-    assert "reused 0 of" in cli(*command).err
-    write("mine.py", source.replace("1 / 3", "1 / 4"))
-    assert "reused 0 of" in cli(*command).err
-    for name in ("numpy", "sketchrun code"):
-        changed = plan.numerics() | {name: "another"}
-        monkeypatch.setattr(plan, "numerics", changed.copy)
-        assert "reused 0 of" in cli(*command).err
+    assert "8: they differ from the last run in the data file's content" in cli(*command).err
+    for library in (scipy, pd):
+        monkeypatch.setattr(library, "__version__", "another")
+        reason = f"8: they differ from the last run in the version of {library.__name__}\n"
+        assert reason in cli(*command).err
 
 
 def edit_store(statement):

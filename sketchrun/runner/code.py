@@ -1,0 +1,73 @@
+"""A digest of sketchrun's own code, and the versions of the libraries that numbers depend on."""
+
+import ast
+import sys
+from contextlib import suppress
+from functools import cache
+from importlib.util import cache_from_source
+from pathlib import Path
+from time import time
+from uuid import uuid4
+
+import sketchrun
+from sketchrun.core.streams import digest
+from sketchrun.results.provenance import NUMERICAL_LIBRARIES, version_of
+
+READERS = ("pandas", "pyarrow", "openpyxl", "python-calamine", "h5py")
+"""The libraries that turn a data file into numbers, beside NumPy and SciPy."""
+
+_PACKAGE = Path(sketchrun.__file__).parent
+_PRESENTING = ("cli", "report", "estimators")
+"""No trial runs these packages. All others count, so that a new file cannot be overlooked."""
+_IMPORTED = getattr(sketchrun, "_IMPORTED", time())
+_THIS_PROCESS = uuid4().hex
+
+
+def numerics() -> dict[str, str]:
+    """What every trial is computed with."""
+    found = {"sketchrun's code": _own_code(), "Python": "{}.{}".format(*sys.version_info)}
+    return found | {name: version_of(name) for name in NUMERICAL_LIBRARIES}
+
+
+def edited_since(moment: float = _IMPORTED) -> bool:
+    """Whether the files may differ from what was loaded at that time."""
+    return any(moment < path.stat().st_mtime <= time() for path in _sources())
+
+
+def syntax(source: bytes) -> str:
+    """A digest of what Python source does, whatever its comments, docstrings and layout."""
+    tree = ast.parse(source)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            node.body = [statement for statement in node.body if not is_text(statement)]
+    return digest(ast.dump(tree))
+
+
+def is_text(statement: ast.stmt) -> bool:
+    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
+
+
+def _sources() -> list[Path]:
+    paths = sorted(_PACKAGE.rglob("*.py"))
+    return [path for path in paths if path.relative_to(_PACKAGE).parts[0] not in _PRESENTING]
+
+
+def _own_code() -> str:
+    sources = tuple(path.read_bytes() for path in _sources())
+    if edited_since():  # old modules and new ones may be mixed, as in no other process
+        return digest(_THIS_PROCESS, sources)
+    return _syntax_of_all(sources)
+
+
+@cache
+def _syntax_of_all(sources: tuple[bytes, ...]) -> str:
+    """Parsing takes 0.3 s, so the answer is kept beside Python's own compiled files."""
+    memo, exact = Path(cache_from_source(__file__)).with_suffix(".digest"), digest(sources)
+    with suppress(OSError, ValueError):
+        of, found = memo.read_text("ascii").split()
+        if of == exact and len(found) == len(exact):
+            return found
+    found = digest([syntax(source) for source in sources])
+    with suppress(OSError):
+        memo.write_text(f"{exact} {found}", "ascii")
+    return found

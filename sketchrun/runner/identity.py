@@ -1,0 +1,112 @@
+"""All that a point's numbers depend on. A stored trial is reused only if none of it has changed."""
+
+import ast
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from sketchrun.config.choices import Choice
+from sketchrun.config.plugins import Plugin
+from sketchrun.config.points import Combination
+from sketchrun.core.parts import Part
+from sketchrun.core.streams import digest
+from sketchrun.files.memory import InMemory
+from sketchrun.metrics import Metric
+from sketchrun.results.provenance import file_digest, version_of
+from sketchrun.runner.code import READERS, is_text, numerics, syntax
+from sketchrun.runner.fingerprint import fingerprint
+from sketchrun.solvers import SOLVERS
+
+Inputs = dict[str, str]
+"""A digest of each thing that a point depends on, under the words that a message uses for it."""
+
+
+class Identities:
+    """Reads each part and each file once, however many points share it."""
+
+    def __init__(self, found: Sequence[Combination], seed: int, plugins: Sequence[Plugin]) -> None:
+        self.files: dict[Path, str] = {}
+        """The SHA-256 of each data file."""
+        self.part, self.content = cache(self._part), cache(self._content)
+        acting = (syntax(plugin.source) for plugin in plugins if _acts(plugin))
+        eligible = (cls for cls in SOLVERS.classes.values() if cls.priority > 0)
+        self._shared = numerics() | {
+            "the seed": str(seed),
+            "your solvers that auto can pick": fingerprint([c for c in eligible if not _is_own(c)]),
+            "a plug-in that acts when loaded": digest(sorted(acting)),
+        }
+        self._readers = {name: version_of(name) for name in READERS}
+        sketches = {one.sketch: _stream(one.sketch.part) for one in found}
+        users = Counter(key for key, _ in {(key, self.part(c)) for c, key in sketches.items()})
+        self.streams = {
+            choice: key if users[key] == 1 else digest(key, self.part(choice))
+            for choice, key in sketches.items()
+        }
+        """What each sketch's random stream derives from. Different sketches never share one."""
+
+    def inputs(self, one: Combination, metrics: Sequence[Choice[Metric]], size: Any) -> Inputs:
+        return (
+            self._shared
+            | ({} if one.data.part.random else self._readers)
+            | {
+                "the data": self.part(one.data),
+                "the data file's content": self.content(one.data),
+                "the problem": self.part(one.problem),
+                "the sketch": self.part(one.sketch) + self.streams[one.sketch],
+                "the method": self.part(one.method),
+                "the solver": self.part(one.solver),
+                "m": repr(size),
+                "the metrics": " ".join(sorted(map(self.part, metrics))),
+            }
+        )
+
+    def _part(self, choice: Choice[Any]) -> str:
+        part = choice.part
+        if not _is_own(type(part)):
+            return fingerprint(part)
+        settings = part.settings()
+        for name, field in () if isinstance(part, InMemory) else type(part).model_fields.items():
+            key, value = field.alias or name, getattr(part, name)
+            if isinstance(value, Path) and hasattr(part, "files"):
+                settings.pop(key, None)  # its content counts, and not where it lies
+            elif not isinstance(value, str | int | float | None) and key in settings:
+                settings[key] = fingerprint(value)
+        # Points run in the order of these digests, so another formula would move last digits.
+        return digest(settings, "")
+
+    def _content(self, choice: Choice[Any]) -> str:
+        paths = choice.part.files()
+        for path in paths:
+            try:
+                self.files[path] = self.files.get(path) or file_digest(path)
+            except OSError as error:
+                raise choice.node.error(f"cannot read {path}: {error.strerror}") from None
+        return digest([(self.files[path], path.suffixes[-2:]) for path in paths])
+
+
+def _is_own(cls: type) -> bool:
+    return cls.__module__.startswith("sketchrun.")
+
+
+def _stream(sketch: Part) -> str:
+    """A registered sketch goes by its name. Any other has its parent's name, or none."""
+    cls = type(sketch)
+    return digest(sketch.settings(), *([] if "name" in vars(cls) else [cls.__qualname__]))
+
+
+def _acts(plugin: Plugin) -> bool:
+    """Whether a plug-in does more than define names. If so, it may change any part."""
+    return not all(map(_only_defines, ast.parse(plugin.source).body))
+
+
+def _only_defines(statement: ast.stmt) -> bool:
+    if isinstance(statement, ast.Assign | ast.AnnAssign):
+        targets = getattr(statement, "targets", None) or [statement.target]  # type: ignore[union-attr]
+        nodes = (node for target in targets for node in ast.walk(target))
+        return not any(isinstance(node, ast.Attribute | ast.Subscript) for node in nodes)
+    if isinstance(statement, ast.If):
+        return ast.unparse(statement.test) in ("__name__ == '__main__'", "TYPE_CHECKING")
+    definitions = ast.Import | ast.ImportFrom | ast.FunctionDef | ast.ClassDef
+    return isinstance(statement, definitions) or is_text(statement)

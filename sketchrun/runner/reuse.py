@@ -1,0 +1,48 @@
+"""Which stored solves serve a run, and why the others do not."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from sketchrun.results.provenance import NUMERICAL_LIBRARIES
+from sketchrun.results.store import Store
+from sketchrun.runner.code import READERS, edited_since
+from sketchrun.runner.identity import Inputs
+
+_VERSIONED = ("Python", *NUMERICAL_LIBRARIES, *READERS)
+_NOT_RUN = "they have not been run yet"
+
+
+def explained(
+    inputs: Mapping[str, Inputs], missing: np.ndarray, store: Store, fresh: bool
+) -> Iterator[str]:
+    """`inputs` has an entry, and `missing` a row, for each point."""
+    yield f"reused {(~missing).sum():,} of {missing.size:,} trials, counted at each point"
+    if store.is_empty():
+        return
+    before, reasons = defaultdict[str, set[str]](set), Counter[str]()
+    for name, value in store.last_inputs():
+        before[name].add(value)
+    for (key, now), row in zip(inputs.items(), missing, strict=True):
+        if not row.any():
+            continue
+        stored = sum(1 for _ in store.records(key, len(row)))
+        again = stored - int((~row).sum())
+        reasons["a fresh run was asked for" if fresh else "they raised an error before"] += again
+        reasons[_new(now, before) if not stored else _NOT_RUN] += len(row) - stored
+    for reason, count in (+reasons).most_common():
+        yield f"computing {count:,}: {reason}"
+    if missing.any() and edited_since():
+        yield "sketchrun's files were edited after Python loaded them; restart it to reuse solves"
+
+
+def _new(now: Inputs, before: Mapping[str, set[str]]) -> str:
+    if not before:
+        return "the stored ones are from an earlier release of sketchrun"
+    changed = [
+        f"the version of {name}" if name in _VERSIONED else name
+        for name, value in now.items()
+        if name in before and value not in before[name]
+    ]
+    return f"they differ from the last run in {' and '.join(changed)}" if changed else _NOT_RUN
