@@ -32,6 +32,22 @@ class Embedding:
         AQ = np.ascontiguousarray(A.dot(Q), precision)
         return Embedding(program, Q, Dense(AQ), perf_counter() - began, whitened)
 
+    @staticmethod
+    def spanning(program: Regularized, V: np.ndarray, began: float) -> Embedding:
+        """With an orthonormal basis of the columns of V."""
+        if not isinstance(program, KernelProgram):
+            return Embedding.of(program, orthonormal_basis(V), began)
+        Q, KQ = program.basis_and_image(V)
+        return Embedding(program, Q, Dense(KQ), perf_counter() - began, True)
+
+    def coordinates(self, x: np.ndarray) -> np.ndarray:
+        """Qᵀx, in the program's inner product. It costs no pass over the data."""
+        return self.AQ.tdot(x) if isinstance(self.program, KernelProgram) else self.Q.T @ x
+
+    def outside(self, x: np.ndarray) -> np.ndarray:
+        """(I − QQᵀ)x, for an orthonormal Q."""
+        return x - self.Q @ self.coordinates(x)
+
     @cached_property
     def residual(self) -> float:
         """Z = ‖P⊥Aᵀ‖, for the projection P onto the range of Q."""

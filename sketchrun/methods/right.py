@@ -63,7 +63,7 @@ class Adaptive(Subspace):
                 V = program.samples.as_stored.tdot(powers[-1].AQ.array)
             else:
                 V = as_array(self.combinations(program, m, state.draw)).T
-            powers.append(Embedding.of(program, program.orthonormal(V), began))
+            powers.append(Embedding.spanning(program, V, began))
         return powers[self.power]
 
 

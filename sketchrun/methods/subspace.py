@@ -20,25 +20,14 @@ from sketchrun.methods.base import Method
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.duals import easiest_subgradient, restricted_dual
 from sketchrun.methods.embedding import Embedding
+from sketchrun.methods.steps import Recovery, Step, iterate, through_dual
 from sketchrun.problems import Loss, NonSmoothLoss, Problem, Regularized, SmoothLoss
 from sketchrun.solvers import Phases, Solution, Solver, Status, worst
 
-Estimator = Literal["first_order", "zero_order", "restricted_dual", "subgradient"]
+Estimator = Literal["first_order", "zero_order", "restricted_dual", "subgradient", "projected"]
 
 _FIRST_SIZE = 32
 """A smaller subspace saves nothing: the passes over the data cost the same."""
-
-
-@dataclass(frozen=True)
-class Step:
-    small: Regularized
-    solution: Solution
-    zero_order: np.ndarray
-    first_order: np.ndarray
-    seconds: Phases
-    """From the start, the embedding included, to the zero-order estimate."""
-    recovery_seconds: float
-    """From there to the first-order one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +44,7 @@ class _Path:
     program: Regularized
     embedding: Embedding
     solver: Solver
+    recovery: Recovery
     more: Iterator[Step]
     steps: list[Step] = field(default_factory=list)
 
@@ -75,14 +65,20 @@ class Embeddings:
         return self.held.setdefault(program.A, [])
 
     def steps(
-        self, program: Regularized, embedding: Embedding, solver: Solver, count: int
+        self,
+        program: Regularized,
+        embedding: Embedding,
+        solver: Solver,
+        recovery: Recovery,
+        count: int,
     ) -> list[Step]:
-        """Points that differ only in their iterations or their estimator share the steps."""
+        """Points that differ only in how many steps they take, or read off, share them."""
         path, self.path = self.path, None  # a generator that has raised is spent
         if not (path and path.program is program and path.embedding is embedding):
             path = None
-        if path is None or (path.solver is not solver and repr(path.solver) != repr(solver)):
-            path = _Path(program, embedding, solver, iterate(program, embedding, solver))
+        if path is None or (path.recovery, repr(path.solver)) != (recovery, repr(solver)):
+            more = iterate(program, embedding, solver, recovery)
+            path = _Path(program, embedding, solver, recovery, more)
         path.steps += islice(path.more, max(count - len(path.steps), 0))
         self.path = path
         return path.steps[:count]
@@ -98,6 +94,14 @@ class Subspace(Method):
     """How x̂ is recovered from the small solution."""
     iterations: Count = 1
     """Steps with the same Q, each on what the last one left."""
+    line_search: bool = False
+    """Search along the part of each step that leaves the subspace: the objective never rises."""
+
+    @property
+    def recovery(self) -> Recovery:
+        if self.line_search:
+            return "line_search"
+        return "projected" if self.estimator == "projected" else "first_order"
 
     def embed(self, program: Regularized, m: int, state: Embeddings) -> Embedding:
         raise NotImplementedError
@@ -107,6 +111,11 @@ class Subspace(Method):
             return "it needs a loss with a penalty, such as square or logistic; try one_shot"
         if self.iterations > 1 and isinstance(problem, NonSmoothLoss):
             return "iterations above 1 need a smooth loss"
+        if self.line_search and isinstance(problem, NonSmoothLoss):
+            return "line_search needs a smooth loss"
+        if self.recovery != "first_order" and not self.whitened:
+            option = "line_search" if self.line_search else "the projected estimator"
+            return f"{option} needs an orthonormal basis; try oblivious_whitened or adaptive"
         if intercept and self.estimator == "restricted_dual":
             return "restricted_dual takes no intercept; first_order solves the plain dual"
         return None
@@ -119,7 +128,7 @@ class Subspace(Method):
 
     def solve(self, program: Regularized, m: int, state: Embeddings, solver: Solver) -> Solution:
         embedding = self.embed(program, m, state)
-        taken = state.steps(program, embedding, solver, self.iterations)
+        taken = state.steps(program, embedding, solver, self.recovery, self.iterations)
         began = perf_counter()
         x, solution = self._recover(program, taken[-1], solver)
         seconds = taken[-1].seconds.plus(recover=perf_counter() - began)
@@ -128,7 +137,7 @@ class Subspace(Method):
         solutions = [step.solution for step in taken[:-1]] + [solution]
         status = worst([solution.status for solution in solutions])
         if len(taken) > 1:
-            first, last = program.objectives([taken[0].first_order, taken[-1].first_order])
+            first, last = program.objectives([taken[0].recovered, taken[-1].recovered])
             status = status if last <= first + 1e-6 * abs(first) else Status.DIVERGED
         gap = max(solution.gap for solution in solutions)
         return SubspaceSolution(
@@ -149,8 +158,9 @@ class Subspace(Method):
         m, seconds, best, least, state = _FIRST_SIZE, Phases(), None, np.inf, self.init(draw)
         while m < min(program.A.shape) / 2:
             spent, previous = seconds, np.inf
-            for step in iterate(program, self.embed(program, m, state), solver, best):
-                x, solution = step.first_order, step.solution
+            embedding = self.embed(program, m, state)
+            for step in iterate(program, embedding, solver, self.recovery, best):
+                x, solution = step.recovered, step.solution
                 seconds = spent.plus(*step.seconds).plus(recover=step.recovery_seconds)
                 gap = program.duality_gap(x, solution.dual)[0]
                 distance = np.sqrt(2 * gap / program.loss.lambda_)
@@ -170,42 +180,11 @@ class Subspace(Method):
         solution = step.solution
         if self.estimator == "zero_order":
             return step.zero_order, solution
-        if self.estimator == "first_order" or not isinstance(program.loss, NonSmoothLoss):
-            return step.first_order, solution  # a smooth loss has one subgradient
+        if self.estimator in ("first_order", "projected") or isinstance(program.loss, SmoothLoss):
+            return step.recovered, solution  # a smooth loss has one subgradient
         if self.estimator == "subgradient":
             dual = easiest_subgradient(step.small, solution.x)
         else:
             solution = restricted_dual(step.small, solution, solver)
             dual = np.asarray(solution.dual)
-        return _through_dual(program, dual, solution.x[step.small.d :]), solution
-
-
-def iterate(
-    program: Regularized, embedding: Embedding, solver: Solver, x: np.ndarray | None = None
-) -> Iterator[Step]:
-    """Lacotte–Pilanci, equation (47), in the variable b = a + Qᵀx. Ends only before an overflow."""
-    Q, AQ, d, seconds = embedding.Q, embedding.AQ, program.d, Phases(embedding.seconds)
-    solution = None
-    while x is None or np.abs(x).max() < 1e50:
-        began = perf_counter()
-        if x is None:
-            x, small = program.zeros(), program.on(AQ)
-            inside = small.zeros()[: small.d]
-        else:
-            inside = program.overlap(Q, x)
-            small = program.on(AQ, program.A.dot(x[:d]) - AQ.dot(inside))
-        start = solution and replace(solution, x=np.vstack([inside, x[d:]]))
-        solution = solver.solve(small, start)
-        b, intercept = solution.x[: small.d], solution.x[small.d :]
-        solved = perf_counter()
-        dual, _ = small.dual_point(small.predictions(solution.x), solution.dual)
-        zero_order = np.vstack([x[:d] + Q @ (b - inside), intercept])
-        x = _through_dual(program, dual, intercept)
-        seconds, recovery = seconds.plus(solve=solved - began), perf_counter() - solved
-        yield Step(small, solution, zero_order, x, seconds, recovery)
-        seconds = seconds.plus(recover=recovery)
-
-
-def _through_dual(program: Regularized, dual: np.ndarray, intercept: np.ndarray) -> np.ndarray:
-    """The first-order estimator −Aᵀz/λ (Lacotte–Pilanci, equation 13)."""
-    return np.vstack([-program.lift(dual) / program.loss.lambda_, intercept])
+        return through_dual(program, dual, solution.x[step.small.d :]), solution

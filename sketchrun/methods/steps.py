@@ -1,0 +1,84 @@
+"""The iteration in one subspace: solve the small program, then step outside through its dual."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Literal
+
+import numpy as np
+
+from sketchrun.methods.embedding import Embedding
+from sketchrun.methods.search import Search
+from sketchrun.problems import Regularized, SmoothLoss
+from sketchrun.solvers import Phases, Solution, Solver
+
+Recovery = Literal["first_order", "projected", "line_search"]
+"""How a step leaves the subspace."""
+
+
+@dataclass(frozen=True)
+class Step:
+    small: Regularized
+    solution: Solution
+    zero_order: np.ndarray
+    recovered: np.ndarray
+    seconds: Phases
+    """From the start, the embedding included, to the zero-order estimate."""
+    recovery_seconds: float
+    """From there to the recovered one."""
+
+
+def iterate(
+    program: Regularized,
+    embedding: Embedding,
+    solver: Solver,
+    recovery: Recovery,
+    x: np.ndarray | None = None,
+) -> Iterator[Step]:
+    """Lacotte–Pilanci, equation (47), in the variable b = a + Qᵀx. Ends only before an overflow."""
+    Q, AQ, d, seconds = embedding.Q, embedding.AQ, program.d, Phases(embedding.seconds)
+    solution, search = None, Search()
+    while x is None or np.abs(x).max() < 1e50:
+        began, full = perf_counter(), program
+        if x is None:
+            x, small = program.zeros(), program.on(AQ)
+            inside = small.zeros()[: small.d]
+            if recovery != "first_order":  # the sketch's error dwarfs single precision's
+                full = replace(program, A=program.A.as_stored)
+        else:
+            inside = embedding.coordinates(x[:d])
+            small = program.on(AQ, program.A.dot(x[:d]) - AQ.dot(inside))
+        here = np.vstack([inside, x[d:]])
+        solution = solver.solve(small, solution and replace(solution, x=here))
+        if recovery == "line_search" and solver.budgeted:
+            solution = replace(solution, x=_lower(small, here, solution.x))
+        b, intercept = solution.x[: small.d], solution.x[small.d :]
+        solved = perf_counter()
+        predictions = small.predictions(solution.x)
+        dual, _ = small.dual_point(predictions, solution.dual)
+        zero_order = np.vstack([x[:d] + Q @ (b - inside), intercept])
+        x = through_dual(full, dual, intercept)
+        if recovery != "first_order":
+            outward = embedding.outside(x[:d] - zero_order[:d])
+            if recovery == "line_search":
+                outward = search.step(full, predictions, outward)
+            x[:d] = zero_order[:d] + outward
+        seconds, spent = seconds.plus(solve=solved - began), perf_counter() - solved
+        yield Step(small, solution, zero_order, x, seconds, spent)
+        seconds = seconds.plus(recover=spent)
+
+
+def through_dual(program: Regularized, dual: np.ndarray, intercept: np.ndarray) -> np.ndarray:
+    """The first-order estimator −Aᵀz/λ (Lacotte–Pilanci, equation 13)."""
+    return np.vstack([-program.lift(dual) / program.loss.lambda_, intercept])
+
+
+def _lower(program: Regularized[SmoothLoss], old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """For each model, the better point. A solver on a budget can end above its start."""
+
+    def objectives(x: np.ndarray) -> np.ndarray:
+        losses = program.weight * program.loss.value(program.predictions(x), program.y)
+        return losses.sum(axis=0) + program.loss.lambda_ * (x[: program.d] ** 2).sum(axis=0) / 2
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(objectives(new) <= objectives(old), new, old)
