@@ -3,19 +3,23 @@
 import bz2
 import gzip
 import lzma
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from sketchrun.core.errors import InputError
-from sketchrun.files.text import decode
+from sketchrun.files import limits
+from sketchrun.files.text import as_utf8
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_BLOCK_BYTES = 2**24
 
 
 @contextmanager
@@ -32,21 +36,66 @@ def reading(path: Path, what: str) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read as {what} ({cause})") from error
 
 
-def read_bytes(path: Path, limit: int = -1) -> bytes:
-    """The file's content, decompressed if it is compressed."""
-    with reading(path, "a file"):
-        with path.open("rb") as stream:
-            start = stream.read(8)
-        opener = next((f for magic, f in _COMPRESSED.items() if start.startswith(magic)), open)
-        with opener(path, "rb") as stream:
-            return stream.read(limit)
-
-
-def read_text(path: Path, encoding: str | None) -> str:
+def optional(module: str, extra: str, path: Path) -> Any:
+    """A library that comes with an extra."""
     try:
-        text = decode(read_bytes(path), encoding)
+        return import_module(module)
+    except ImportError:
+        raise InputError(f"{path}: to read it, pip install 'sketchrun[{extra}]'") from None
+
+
+def blocks(path: Path, size: int = _BLOCK_BYTES) -> Iterator[bytes]:
+    """The file's content piece by piece, decompressed if it is compressed."""
+    with reading(path, "a file"), path.open("rb") as file:
+        opener = _opener(file.peek(8))
+        stream, expanded = opener(file) if opener else file, 0
+        while block := stream.read(size):
+            expanded += len(block)
+            if opener:
+                limits.check_expansion(expanded, file.tell(), str(path))
+            yield block
+
+
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    """The file's content or the start of it, decompressed if it is compressed."""
+    if limit is not None:
+        return next(blocks(path, limit), b"")
+    with reading(path, "a file"), path.open("rb", buffering=0) as file:
+        if not _opener(file.read(8)):
+            limits.check_size(path.stat().st_size, str(path))
+            file.seek(0)
+            return file.read()
+    kept: list[bytes] = []
+    size = 0
+    for block in blocks(path):  # what is large is measured before it is kept
+        size += len(block)
+        kept = [*kept, block] if size <= limits.FREELY_EXPANDED_BYTES else []
+    return b"".join(kept if size <= limits.FREELY_EXPANDED_BYTES else blocks(path))
+
+
+def read_utf8(path: Path, encoding: str | None) -> bytes:
+    """A text file as UTF-8 whose lines end in \\n."""
+    text = checked_text(read_bytes(path), path, encoding)
+    limits.check_lines(text, str(path))
+    return text
+
+
+def checked_text(raw: bytes, path: Path, encoding: str | None) -> bytes:
+    try:
+        text = as_utf8(raw, encoding)
     except UnicodeError as error:
         raise InputError(f"{path}: cannot be decoded ({error}); set `encoding`") from None
-    if "\0" in text:
+    if b"\0" in text:
         raise InputError(f"{path}: is not text; set `format`, or `encoding` if it is")
-    return text.rstrip("\x1a")  # the end-of-file mark of DOS
+    return text.rstrip(b"\x1a")  # the end-of-file mark of DOS
+
+
+def check_archive(path: Path) -> None:
+    """Refuse a workbook that would expand beyond the limit."""
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    limits.check_expansion(size, path.stat().st_size, str(path))
+
+
+def _opener(start: bytes) -> Callable[..., Any] | None:
+    return next((opener for magic, opener in _COMPRESSED.items() if start.startswith(magic)), None)

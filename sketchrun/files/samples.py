@@ -25,6 +25,11 @@ class Vector:
     values: np.ndarray
     place: Place
 
+    @property
+    def name(self) -> str:
+        """Of its column, or else of its variable, which a source ends with in quotes."""
+        return self.place.names[0] if self.place.names else self.place.source.split("'")[-2]
+
     def gap_rows(self, allowed: bool) -> np.ndarray:
         if self.values.dtype.kind == "f":
             return gap_rows(self.values[:, None], self.place, allowed)
@@ -81,7 +86,7 @@ class Samples:
         encoding = Encoding(tuple(self.place.names), levels, options.intercept, options.missing)
         if not encoding.names:
             raise self.place.error("no column is left for the matrix: each holds one level only")
-        targets = [(y.place.names or [y.place.source])[0] for y in ys] if len(ys) > 1 else []
+        targets = [y.name for y in ys] if len(ys) > 1 else []
         return Dataset(
             encoding.expand(A),
             y,

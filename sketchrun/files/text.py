@@ -16,7 +16,7 @@ def decode(raw: bytes, encoding: str | None = None) -> str:
 
     Line ends become `\\n`. Raises UnicodeError if the bytes contradict a stated or marked encoding.
     """
-    encoding = encoding or _marked_encoding(raw)
+    encoding = encoding or marked_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeError:
@@ -26,7 +26,14 @@ def decode(raw: bytes, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def as_utf8(raw: bytes, encoding: str | None = None) -> bytes:
+    """The text that `decode` gives, in UTF-8. ASCII is not converted, which takes time."""
+    if encoding or marked_encoding(raw) or not raw.isascii():
+        return decode(raw, encoding).encode(errors="replace")
+    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+
+
+def marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding

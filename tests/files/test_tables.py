@@ -93,7 +93,7 @@ def test_floats_are_correctly_rounded(read, delimiter, mark):
         ("a;y\n1,234;2\n5;6\n", "row 2, column 'a': '1,234' may have.*decimal"),
         ("a;y\n1.234;2\n5;6\n", "row 2, column 'a': '1.234' may have.*decimal"),
         ("a;y\n1,5;2,5\n1.5;6\n", "row 3, column 'a': '1.5' is not a number with"),
-        ("a,y\n1,2\n3,4\nTotal,6\n", "row 4, column 'a': 'Total' marks a summary"),
+        ("n,a,y\np,1,2\nq,3,4\nTotal,9,9\n", "'Total' in row 4 marks a summary.*last_row: 3"),
         ("a,y,y\n1,2,3\n", "columns 2 and 3 are each named 'y'"),
         ("a,yy\n1,2\n", "unknown column 'y'; did you mean 'yy'"),
         ("y\n1\n2\n", "no column is left"),
@@ -137,7 +137,7 @@ def test_choosing_columns(read):
 def test_dropping_gaps_counts_only_columns_in_use(read):
     data = read("a,b,y\n1,,2\n,1,3\n4,1,n/a\n5,1,6\n", target="y", drop="b", drop_missing=True)
     assert (data.A.tolist(), data.y.tolist()) == ([[1], [5]], [2, 6])
-    assert data.notes == ("dropped 2 rows with gaps, of 4: rows 3–4",)
+    assert data.notes[-1] == "dropped 2 rows with gaps, of 4: rows 3–4"
 
 
 def labelled(labels):
@@ -191,7 +191,7 @@ def test_returns_run_forward_in_time(read, days, step):
     rows = [f"{day},{p}" for day, p in zip(days.split(), ["4,8", "5,4", "10,5"], strict=True)]
     data = read("\n".join(["Date,a,b", *rows[::step]]), returns=True, target="b")
     assert (data.A.tolist(), data.y.tolist()) == ([[0.25], [1]], [-0.5, 0.25])
-    assert "left out column 'Date'" in data.notes[0]
+    assert "left out column 'Date'" in data.notes[1]
 
 
 def test_no_return_spans_a_gap(read):
@@ -235,7 +235,7 @@ def test_workbook(tmp_path):
 
     book.copy_worksheet(sheet)["C5"] = "#DIV/0!"
     book.save(path)
-    with pytest.raises(InputError, match="set `sheet`"):
+    with pytest.raises(InputError, match="set `sheet: Data`"):
         load(path, target="price")
     assert load(path, target="price", sheet="data").A.tolist() == A
     with pytest.raises(InputError, match="sheet 'Data Copy', row 5, column 'b'"):

@@ -16,29 +16,41 @@ from sketchrun.files.samples import Samples, Vector
 _READERS = {
     "csv": ("delimited", "load"),
     "tsv": ("delimited", "load"),
-    "xlsx": ("workbook", "load"),
+    "xlsx": ("workbook", "load_xlsx"),
+    "xls": ("workbook", "load_other"),
+    "ods": ("workbook", "load_other"),
     "parquet": ("parquet", "load"),
-    "npy": ("binary", "load_npy"),
-    "npz": ("binary", "load_npz"),
-    "mat": ("binary", "load_mat"),
+    "dta": ("stata", "load"),
+    "arff": ("arff", "load"),
+    "npy": ("numpy_files", "load_npy"),
+    "npz": ("numpy_files", "load_npz"),
+    "mat": ("matlab", "load"),
     "mtx": ("market", "load"),
+    "hb": ("boeing", "load"),
     "libsvm": ("libsvm", "load"),
 }
 _ALIASES = {"xlsm": "xlsx", "pq": "parquet", "mm": "mtx", "svm": "libsvm", "svmlight": "libsvm"}
+_ALIASES |= dict.fromkeys(["rb", "rua", "rra", "rsa", "rza", "pua", "pra", "psa"], "hb")
 _SIGNATURES = {
     rb"\A\x93NUMPY": "npy",
     rb"\APAR1": "parquet",
     rb"\AMATLAB \d": "mat",
+    rb"\A<stata_dta>": "dta",
+    rb"\A\xd0\xcf\x11\xe0": "xls",
+    rb"(?s)\APK\x03\x04.{26}mimetypeapplication/vnd.oasis.opendocument.spreadsheet": "ods",
+    rb"(?s)\APK\x03\x04.*(\[Content_Types\]\.xml|xl/|docProps/)": "xlsx",
     rb"\A(\xef\xbb\xbf)?%%MatrixMarket": "mtx",
-    rb"(?m)^[^\s,;:#]+([ \t]+(qid|\d+):[-+.\deE]+)+[ \t]*(#|\r?$)": "libsvm",
+    rb"(?i)\A(\xef\xbb\xbf)?(\s|%[^\n]*+)*+@relation\b": "arff",
+    rb"(?i)\A.*\n[ \d]+\r?\n[RIPC][URSZH][AE] [ \d]+\r?\n *\(": "hb",
 }
+_LIBSVM = rb"(?m)^([^\s,;:#]+|\d+(,\d+)+)([ \t]+(qid|\d+):[-+.\deE]+)+[ \t]*(#|\r?$)"
 _ADVICE = {
-    "xls": "save it as .xlsx or CSV",
-    "ods": "save it as .xlsx or CSV",
     "zip": "unpack it first",
     "pkl": "pickles can run code, so save it as .npz or Parquet",
     "pickle": "pickles can run code, so save it as .npz or Parquet",
 }
+SUFFIXES = frozenset([*_READERS, *_ALIASES, *_ADVICE, "gz", "bz2", "xz"])
+"""The endings that mark a file as data."""
 
 
 class Content(Protocol):
@@ -72,9 +84,13 @@ def _format(path: Path) -> str:
     """By the file's name, else by how it starts, else delimited text."""
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix[1:]
     suffix = _ALIASES.get(suffix, suffix)
-    if suffix in _READERS:
-        return suffix
     if suffix in _ADVICE:
         raise InputError(f"{path}: .{suffix} files are not read; {_ADVICE[suffix]}")
+    if suffix in _READERS and suffix not in ("csv", "tsv", "xls"):  # which are often misnomers
+        return suffix
     start = read_bytes(path, 2**16)
-    return next((name for mark, name in _SIGNATURES.items() if re.search(mark, start)), "csv")
+    marked = (name for mark, name in _SIGNATURES.items() if re.match(mark, start))
+    if suffix == "xls" and not re.match(rb"[^\n<]*\t", start):
+        return next(marked, "xls")
+    is_libsvm = suffix not in _READERS and re.search(_LIBSVM, start)
+    return next(marked, "libsvm" if is_libsvm else "csv")

@@ -1,66 +1,127 @@
-"""LIBSVM files. scikit-learn's reader refuses unsorted indices and does not name a bad line."""
+"""LIBSVM files. scikit-learn's reader refuses unsorted indices and does not name a bad line.
+
+With each pair on a line of its own, and each label as a pair without an index, a block of the file
+is a table of two columns, which Arrow reads.
+"""
 
 import re
 from array import array
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.csv
 from scipy import sparse
 
 from sketchrun.core.errors import InputError
+from sketchrun.files import limits
 from sketchrun.files.matrix import Array
-from sketchrun.files.opening import read_text
+from sketchrun.files.opening import blocks, checked_text, read_utf8
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, quoted
+from sketchrun.files.tables.arrow import to_numpy
+from sketchrun.files.text import marked_encoding
 
 _PAIR = r"\d{1,18}:[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
-_PAIRS = re.compile(rf"(?:{_PAIR}(?:\s+|$))*+", re.IGNORECASE)
+_PAIRS = re.compile(rf"(?:{_PAIR}(?:\s+|$))*+", re.IGNORECASE | re.ASCII)
+_BLOCK_BYTES = 2**19
 _WIDE = 100_000
 """Beyond this width, a matrix that is mostly empty columns loses them."""
+_ONE_PER_LINE = bytes.maketrans(b" \t", b"\n\n")
 
 
 def load(options: FileOptions) -> Array:
     source = str(options.file)
-    if options.target is not None and options.target not in ("label", "y"):
+    if options.all_targets not in ((), ("label",), ("y",)):
         raise InputError(f"{source}: a LIBSVM line starts with its target; leave `target` out")
-    labels, lines = [], []
-    indices, values, starts = array("q"), array("d"), [0]
-    for number, line in enumerate(read_text(options.file, options.encoding).split("\n"), 1):
-        if line := line.partition("#")[0].strip():
-            label, fields = _parse(line, f"{source}, row {number}")
-            indices.extend(map(int, fields[::2]))
-            values.extend(map(float, fields[1::2]))
-            labels.append(label)
-            lines.append(number)
-            starts.append(len(values))
+    indices, values, counts, numbers, labels, first = array("i"), array("d"), [], [], [], 1
+    for text in _whole_lines(options):
+        lines = text.count(b"\n") + 1
+        index, value, count, label = _parsed(text, lines, first, source)
+        if indices.typecode == "i" and index.max(initial=0) >= 2**31:
+            indices = array("q", indices)
+        indices.frombytes(index.astype(indices.typecode).tobytes())
+        values.frombytes(value.tobytes())
+        filled = (count > 0) | (label != "")
+        counts.append(count[filled])
+        labels.append(label[filled])
+        numbers.append(np.flatnonzero(filled) + first)
+        first += lines
     if not values:
         raise InputError(f"{source}: holds no data")
 
-    notes = []
-    used, columns = np.unique(indices, return_inverse=True)
-    first, last = min(int(used[0]), 1), int(used[-1])
-    if last > max(_WIDE, 10 * len(used)):
-        notes.append(f"kept the {len(used):,} columns in use, of indices up to {last:,}")
-    else:
-        used, columns = np.arange(first, last + 1), np.asarray(indices) - first
-    if first == 0:
-        notes.append("found the index 0, so counted columns from 0")
+    columns, used, notes = _columns(np.asarray(indices))
     # SciPy and its solvers work faster with, and some only with, 32-bit indices.
-    kind = np.int32 if max(len(values), len(used)) < 2**31 else np.int64
-    parts = np.asarray(values), columns.astype(kind), np.array(starts, kind)
-    A = sparse.csr_array(parts, shape=(len(lines), len(used)))
-    place = Place(source, [f"x{index}" for index in used], np.array(lines))
+    kind = np.int32 if len(values) < 2**31 else np.int64
+    starts = np.cumsum(np.concatenate([[0], *counts]), dtype=kind)
+    parts = np.asarray(values), columns.astype(kind, copy=False), starts
+    A = sparse.csr_array(parts, shape=(len(starts) - 1, len(used)))
+    place = Place(source, [f"x{index}" for index in used.tolist()], np.concatenate(numbers))
     _refuse_repeats(A, place)
-    y = Array(np.array(labels, dtype=object), Place(source, ["label"], place.rows))
-    return Array(A, place, [y] if any(labels) else [], notes)
+    y = np.concatenate(labels)
+    has_labels = (y != "").any()
+    with suppress(ValueError):
+        y = y.astype(float)
+    return Array(
+        A, place, [Array(y, Place(source, ["label"], place.rows))] * int(has_labels), notes
+    )
 
 
-def _parse(line: str, where: str) -> tuple[str, list[str]]:
-    """A line's label, and its indices and values in turn."""
-    label = line.split(maxsplit=1)[0]
+def _whole_lines(options: FileOptions) -> Iterator[bytes]:
+    """The text in blocks of lines, each without its last line end."""
+    pieces = blocks(options.file, _BLOCK_BYTES)
+    start, rest = next(pieces, b""), b""
+    if options.encoding or marked_encoding(start) or b"\n" not in start:
+        start, pieces = read_utf8(options.file, options.encoding), iter(())
+    for piece in chain([start], pieces, [b"\n"]):
+        text, ended, rest = (rest + piece).rpartition(b"\n")
+        limits.check_lines(rest, str(options.file))
+        if ended:
+            yield checked_text(text.removesuffix(b"\r"), options.file, None)
+
+
+def _parsed(text: bytes, lines: int, first: int, source: str) -> tuple[np.ndarray, ...]:
+    """The indices and the values, and each line's count of them and its label."""
+    if not any(mark in text for mark in (b"#", b"q", b",", b"x")):
+        with suppress(pa.ArrowInvalid):
+            return _by_arrow(text, lines)
+    numbered = enumerate(text.decode().split("\n"), first)
+    tidy = "\n".join(_tidied(line, f"{source}, row {number}") for number, line in numbered)
+    return _by_arrow(tidy.encode(), lines)
+
+
+def _by_arrow(text: bytes, lines: int) -> tuple[np.ndarray, ...]:
+    pairs = (b"\n" + text + b"\n").replace(b"\n", b"\n:")[:-1].translate(_ONE_PER_LINE)
+    index, value = pyarrow.csv.read_csv(
+        pa.py_buffer(pairs),
+        pyarrow.csv.ReadOptions(use_threads=False, column_names=["index", "value"]),
+        pyarrow.csv.ParseOptions(delimiter=":", quote_char=False),
+        pyarrow.csv.ConvertOptions(
+            column_types={"index": pa.int64(), "value": pa.string()}, null_values=[""]
+        ),
+    ).columns
+    is_label = index.is_null()
+    starts, indices = np.flatnonzero(to_numpy(is_label)), to_numpy(index.drop_null())
+    labels = value.filter(is_label).to_pylist()
+    if len(starts) != lines or not 0 <= indices.min(initial=0) <= indices.max(initial=0) < 10**18:
+        raise pa.ArrowInvalid("an index is missing or out of range")
+    values = to_numpy(value.filter(index.is_valid()).cast(pa.float64()))
+    return indices, values, np.diff(starts, append=len(index)) - 1, np.array(labels)
+
+
+def _tidied(line: str, where: str) -> str:
+    """A line as its label, which may be empty, and its pairs."""
+    line = " ".join(line.partition("#")[0].split())
+    label = line.partition(" ")[0]
     if ":" in label:
         label = ""
     elif "," in label:
-        raise InputError(f"{where}: {quoted(label)} is several labels; keep one")
+        raise InputError(
+            f"{where}: {quoted(label)} is several labels, and multi-label LIBSVM is not read; "
+            "keep one label in each line"
+        )
     pairs = re.sub(r"^qid:\d+\s*", "", line[len(label) :].lstrip())
     match = _PAIRS.match(pairs)
     if match and match.end() < len(pairs):
@@ -68,13 +129,30 @@ def _parse(line: str, where: str) -> tuple[str, list[str]]:
             f"{where}: {quoted(pairs[match.end() :].split()[0])} is not index:value, with an "
             "index of at most 18 digits; correct it"
         )
-    return label, pairs.replace(":", " ").split()
+    return f"{label} {pairs}"
+
+
+def _columns(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Each entry's column, each column's index, and what to tell the user. Changes `indices`."""
+    first, last = min(int(indices.min()), 1), int(indices.max())
+    notes = ["found the index 0, so counted columns from 0"] if first == 0 else []
+    if last > _WIDE:
+        if last < 10 * len(indices):
+            seen = np.zeros(last + 1, bool)
+            seen[indices] = True
+            used = np.flatnonzero(seen)
+        else:
+            used = np.unique(indices)
+        if last > 10 * len(used):
+            kept = f"kept the {len(used):,} columns in use, of indices up to {last:,}"
+            return np.searchsorted(used, indices), used, [kept, *notes]
+    indices -= first
+    return indices, np.arange(first, last + 1), notes
 
 
 def _refuse_repeats(A: sparse.csr_array, place: Place) -> None:
     A.sort_indices()
-    rows = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
-    repeated = (np.diff(A.indices) == 0) & (np.diff(rows) == 0)
-    if repeated.any():
-        k = repeated.argmax()
+    if not A.has_canonical_format:
+        rows = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
+        k = ((np.diff(A.indices) == 0) & (np.diff(rows) == 0)).argmax()
         raise place.error("the index occurs twice; keep one", int(rows[k]), int(A.indices[k]))

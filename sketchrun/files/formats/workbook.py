@@ -1,64 +1,149 @@
-"""Excel workbooks."""
+"""Workbooks: xlsx through openpyxl, which streams, and xls and ods through calamine."""
 
 import math
 import re
 import warnings
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from decimal import Decimal
+from functools import partial
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import openpyxl
+import numpy as np
 
 from sketchrun.core.errors import InputError
+from sketchrun.files import limits
 from sketchrun.files.columns import find
-from sketchrun.files.layout import to_table
-from sketchrun.files.opening import reading
+from sketchrun.files.formats import sheet_xml
+from sketchrun.files.layout import sheet_table
+from sketchrun.files.opening import check_archive, optional, reading
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place
 from sketchrun.files.tables.cells import is_number
 from sketchrun.files.tables.table import Table
 
+Values = list[tuple[int, Sequence[Any]]]
 
-def load(options: FileOptions) -> Table:
+
+class _Sheet(NamedTuple):
+    title: str
+    visible: bool
+    rows: Callable[[], Iterable[Sequence[Any]]]
+
+
+def load_xlsx(options: FileOptions) -> Table:
+    import openpyxl
+
     path = options.file
-    with reading(path, "an xlsx workbook"), path.open("rb") as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-        with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
-            sheet = _sheet(book.worksheets, options)
-            values = list(_values(sheet))[options.skip_rows :]
-    # Numbers typed as text may have another decimal mark than Python's for the true ones.
-    typed = (cell for row in values for cell in row if isinstance(cell, str))
-    markless = bool(options.decimal) or any(re.search(r"\d,\d", cell) for cell in typed)
-    rows = ([_text(cell, markless) for cell in row] for row in values)
-    source = f"{path}, sheet {sheet.title!r}"
-    return to_table(enumerate(rows, options.skip_rows + 1), source, options, ragged=True)
+    # The warnings are about styles and extensions, which do not matter here.
+    with reading(path, "an xlsx workbook"), warnings.catch_warnings(action="ignore"):
+        check_archive(path)
+        with (
+            path.open("rb") as stream,
+            closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
+            zipfile.ZipFile(path) as archive,
+        ):
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some programs record a size that cuts the table short
+            sheets = [
+                _Sheet(s.title, s.sheet_state == "visible", partial(s.iter_rows, values_only=True))
+                for s in book.worksheets
+            ]
+            chosen = _choose(sheets, options)
+            values = _values(chosen, options)
+            formulas = sheet_xml.uncalculated(archive, book[chosen.title]._worksheet_path)
+    rows = {number: list(row) for number, row in values} if formulas else {}
+    for number, j in formulas:
+        if options.skip_rows < number <= (options.last_row or number):
+            row = rows.setdefault(number, [])
+            row += [None] * (j + 1 - len(row))
+            row[j] = 0  # holds the place, and is never read
+    table = _table(sorted(rows.items()) if formulas else values, chosen, options)
+    position = {number: i for i, number in enumerate(np.asarray(table.place.rows).tolist())}
+    for number, j in reversed(formulas):
+        if number in position:
+            at = table.place.of_columns([j])
+            text = f"is {sheet_xml.UNCALCULATED}, or leave the column out with `drop`"
+            table.unreadable[j] = at.error(text, position[number], 0)
+    return table
 
 
-def _sheet(sheets: list[Any], options: FileOptions) -> Any:
+def load_other(options: FileOptions) -> Table:
+    path = options.file
+    calamine = optional("python_calamine", "sheets", path)
+    with reading(path, "a workbook"), path.open("rb") as stream:
+        if zipfile.is_zipfile(path):
+            check_archive(path)
+            sheet_xml.check_ods(path)
+        book = calamine.CalamineWorkbook.from_filelike(stream)
+
+        def rows(title: str) -> Iterator[list[Any]]:
+            sheet = book.get_sheet_by_name(title)
+            margin = [""] * sheet.start[1] if sheet.start else []
+            return (margin + row for row in (sheet.iter_rows() if sheet.start else ()))
+
+        sheets = [
+            _Sheet(s.name, s.visible == calamine.SheetVisibleEnum.Visible, partial(rows, s.name))
+            for s in book.sheets_metadata
+        ]
+        chosen = _choose(sheets, options)
+        values = _values(chosen, options)
+    return _table(values, chosen, options)
+
+
+def _choose(sheets: list[_Sheet], options: FileOptions) -> _Sheet:
     if options.sheet is not None:
         place = Place(str(options.file), [sheet.title for sheet in sheets])
         return sheets[find(options.sheet, place, "sheet")]
-    tables = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_numbers(sheet)]
+    visible = [sheet for sheet in sheets if sheet.visible]
+    tables = [sheet for sheet in visible if len(visible) == 1 or _has_numbers(sheet)]
     if len(tables) > 1:
         titles = ", ".join(repr(sheet.title) for sheet in tables)
-        raise InputError(f"{options.file}: the sheets {titles} all hold numbers; set `sheet`")
+        example = Place("").adding("sheet", tables[0].title)
+        raise InputError(f"{options.file}: the sheets {titles} all hold numbers; set {example}")
     return (tables or sheets)[0]
 
 
-def _has_numbers(sheet: Any) -> bool:
-    rows = islice(_values(sheet), 200)
-    return sum(any(is_number(str(cell).strip()) for cell in row) for row in rows) > 1
+def _has_numbers(sheet: _Sheet) -> bool:
+    rows = islice(sheet.rows(), 200)
+    return sum(any(c is not None and is_number(str(c).strip()) for c in row) for row in rows) > 1
 
 
-def _values(sheet: Any) -> Iterator[tuple[Any, ...]]:
-    sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
-    return sheet.iter_rows(values_only=True)
+def _values(sheet: _Sheet, options: FileOptions) -> Values:
+    """The filled rows with their numbers, each up to its last filled cell."""
+    values: Values = []
+    width = cells = 0
+    for number, row in enumerate(islice(sheet.rows(), options.last_row), 1):
+        count = len(row) - row.count(None) - row.count("")
+        if count and number > options.skip_rows:
+            end = next(j for j in range(len(row), 0, -1) if row[j - 1] not in (None, ""))
+            values.append((number, row[:end]))
+            width, cells = max(width, end), cells + count
+        if count or number > limits.SHEET_ROWS:
+            rows = number if number > limits.SHEET_ROWS else len(values)
+            limits.check_sheet(rows, width, cells, _source(sheet, options.file))
+    return values
+
+
+def _table(values: Values, sheet: _Sheet, options: FileOptions) -> Table:
+    # Numbers typed as text may have another decimal mark than Python's for the true ones.
+    typed = (cell for _, row in values for cell in row if isinstance(cell, str))
+    markless = bool(options.decimal) or any(re.search(r"\d,\d", cell) for cell in typed)
+    rows = ((number, [_text(cell, markless) for cell in row]) for number, row in values)
+    return sheet_table(rows, _source(sheet, options.file), options)
+
+
+def _source(sheet: _Sheet, path: Path) -> str:
+    return f"{path}, sheet {sheet.title!r}"
 
 
 def _text(cell: Any, markless: bool) -> str:
     """A cell as text. A `markless` 1.5 is 15e-1, which reads alike under both decimal marks."""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+        return str(int(cell))
     if markless and isinstance(cell, float) and math.isfinite(cell):
         sign, digits, exponent = Decimal(repr(cell)).as_tuple()
         return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"

@@ -15,6 +15,8 @@ Column: TypeAlias = pa.ChunkedArray
 
 def to_numpy(column: Column) -> np.ndarray:
     """Booleans, integers or float64, the last with NaN for null. The result is read-only."""
+    if not len(column):
+        return np.empty(0, str(column.type))
     if pa.types.is_boolean(column.type):
         return to_numpy(column.cast(pa.uint8())).view(bool)
     array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
@@ -31,12 +33,13 @@ def strings(cells: Iterable[str]) -> pa.Array:
     return pa.StringArray.from_buffers(len(encoded), *map(pa.py_buffer, (ends, b"".join(encoded))))
 
 
-def take(column: Column, rows: np.ndarray) -> Column:
+def take(columns: list[Column], rows: np.ndarray) -> list[Column]:
     """Rows in any order. A run of adjacent rows is not copied."""
-    if not len(rows) or (np.diff(rows) == 1).all():
-        return column.slice(int(rows[0]) if len(rows) else 0, len(rows))
+    if (np.diff(rows) == 1).all():
+        return [column.slice(int(rows[0]) if len(rows) else 0, len(rows)) for column in columns]
     content = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
-    return column.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, content]))
+    indices = pa.Array.from_buffers(pa.int64(), len(rows), [None, content])
+    return [column.take(indices) for column in columns]
 
 
 def distinct(column: Column) -> tuple[list[str], np.ndarray]:

@@ -29,8 +29,9 @@ def _pattern(mark: str) -> str:
 
 
 _NUMBER = {mark: _pattern(mark) for mark in _OTHER_MARK}
-ANY_NUMBER = "(?i)" + "|".join([*_NUMBER.values(), "^[-+]?inf(inity)?$", "^(true|false)$"])
-_ANY_NUMBER = re.compile(ANY_NUMBER)
+_ANY_NUMBER = re.compile(
+    "|".join([*_NUMBER.values(), "^[-+]?inf(inity)?$", "^(true|false)$"]), re.I
+)
 
 
 def is_number(cell: str) -> bool:
@@ -114,7 +115,7 @@ def parse(column: Column, mark: str, missing: Sequence[str] = ()) -> tuple[np.nd
         return quick, no_rows
     column, values = trimmed(column), np.full(len(column), np.nan)
     rows = np.flatnonzero(~among(column, [*GAPS, *(code.lower() for code in missing)]))
-    column = take(column, rows)
+    (column,) = take([column], rows)
     if (quick := as_floats(column, mark)) is not None:
         values[rows] = quick
         return values, no_rows
@@ -122,7 +123,7 @@ def parse(column: Column, mark: str, missing: Sequence[str] = ()) -> tuple[np.nd
         values[rows] = among(column, ["true"])
         return values, no_rows
     numeric = where(column, _NUMBER[mark])
-    text = take(column, np.flatnonzero(numeric))
+    (text,) = take([column], np.flatnonzero(numeric))
     text = pc.replace_substring_regex(text, f"[{_OTHER_MARK[mark]}{_SPACES}]|{_CURRENCY}", "")
     text = pc.replace_substring(pc.replace_substring(text, "−", "-"), ",", ".")
     text = pc.replace_substring_regex(text, r"^[-+]-", "-")

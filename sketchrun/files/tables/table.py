@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Target
 from sketchrun.files.columns import choose, find
 from sketchrun.files.missing import without_codes
@@ -35,6 +36,8 @@ class Table:
     """Columns with neither a name nor a value."""
     categories: dict[int, tuple[str, ...]] = field(default_factory=dict)
     """Columns that the source calls categories, and the order of their levels if it gives one."""
+    unreadable: dict[int, InputError] = field(default_factory=dict)
+    """What to raise if a column is used."""
     usual_mark: str | None = "."
     """The decimal mark to assume where no cell tells, if it is safe to assume one."""
     notes: list[str] = field(default_factory=list)
@@ -79,6 +82,8 @@ class Table:
         return Reader(mark, missing, self.notes)
 
     def plain(self, j: int) -> Column:
+        if j in self.unreadable:
+            raise self.unreadable[j]
         return cells.plain(self.columns[j], self.place.of_columns([j]))
 
     def _matrix(self, chosen: list[int], reader: Reader, named: set[int], prices: bool) -> Samples:

@@ -1,0 +1,53 @@
+"""Harwell–Boeing and Rutherford–Boeing files: a sparse matrix in Fortran's fixed-width fields.
+
+SciPy reads only square unsymmetric ones without a right-hand side, which rules out least squares.
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+
+from sketchrun.files.matrix import Array, refuse_absurd
+from sketchrun.files.opening import read_utf8, reading
+from sketchrun.files.options import FileOptions
+from sketchrun.files.place import Place
+
+
+def load(options: FileOptions) -> Array:
+    place = Place(str(options.file))
+    lines = iter(read_utf8(options.file, options.encoding).upper().split(b"\n"))
+    with reading(options.file, "Harwell–Boeing"):
+        _, cards, sizes, formats = islice(lines, 4)
+        kind, (n, d, entries) = sizes[:3].decode(), map(int, sizes[3:].split()[:3])
+        if not re.fullmatch("[RIP][URSZ]A", kind):
+            raise place.error(f"has the type {kind}; a real, assembled matrix is needed")
+        refuse_absurd((n, d), entries, place)
+        has_sides = int([*cards.split(), b"0"][4]) > 0
+        sides = next(lines) if has_sides else b""
+        fields = re.findall(rb"\((?:[^()]|\([^()]*\))*\)", formats)
+        starts = _numbers(lines, fields[0], d + 1).astype(np.int64) - 1
+        rows = _numbers(lines, fields[1], entries).astype(np.int64) - 1
+        values = np.ones(entries) if kind[0] == "P" else _numbers(lines, fields[2], entries)
+        A = sparse.csc_array((values, rows, starts), (n, d))
+        A.check_format(full_check=True)
+        if kind[1] in "SZ":  # one triangle is stored
+            A = A + (-1 if kind[1] == "Z" else 1) * (sparse.tril(A, -1) + sparse.triu(A, 1)).T
+        y = []
+        if sides.startswith(b"F") and not options.all_targets:
+            count = int(sides[3:].split()[0])
+            y = [Array(_numbers(lines, fields[-1], count * n).reshape(count, n).T, place)]
+    return Array(A, place, y)
+
+
+def _numbers(lines: Iterator[bytes], form: bytes, count: int) -> np.ndarray:
+    """`count` fields of a format such as (16I5) or (1P,5D16.9), which may touch each other."""
+    per_line, width = (int(size or 1) for size in re.findall(rb"(\d*)[IEDFG](\d+)", form)[0])
+    block = list(islice(lines, -(-count // per_line)))
+    words = b" ".join(block).replace(b"D", b"E").split()
+    if len(words) != count:
+        text = b"".join(line[: per_line * width].ljust(per_line * width) for line in block)
+        words = np.frombuffer(text.replace(b"D", b"E"), f"S{width}", count).tolist()
+    return np.array([word.replace(b"E ", b"E+") for word in words]).astype(float)

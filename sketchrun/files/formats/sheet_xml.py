@@ -1,0 +1,56 @@
+"""What the libraries do not tell about a workbook, from a look at its XML."""
+
+import re
+import zipfile
+from pathlib import Path
+from xml.etree.ElementTree import iterparse
+
+from sketchrun.core.errors import InputError
+from sketchrun.files import limits
+
+UNCALCULATED = "a formula whose value was never saved; open the workbook and save it again"
+
+_FORMULA = re.compile(rb"<c\b([^<>]*)>\s*<f\b(?:[^<>]*/>|[^<>]*>[^<]*</f>)\s*(?:<v>([^<]*))?")
+_REFERENCE = re.compile(rb'\br="([A-Z]+)(\d+)"')
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
+
+
+def uncalculated(archive: zipfile.ZipFile, sheet: str) -> list[tuple[int, int]]:
+    """The row (from 1) and the column (from 0) of each formula of an xlsx sheet without a value.
+
+    Libraries that write workbooks calculate nothing: they leave the value out, or put 0 in every
+    formula and ask the spreadsheet to calculate when it opens the file.
+    """
+    from openpyxl.utils import column_index_from_string
+
+    formulas = _FORMULA.findall(archive.read(sheet))
+    books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+    asked = any(b'fullCalcOnLoad="1"' in archive.read(name) for name in books)
+    if not (asked and all(value == b"0" for _, value in formulas)):
+        formulas = [(tag, value) for tag, value in formulas if not value and b't="str"' not in tag]
+    found = filter(None, (_REFERENCE.search(tag) for tag, _ in formulas))
+    return [(int(at[2]), column_index_from_string(at[1].decode()) - 1) for at in found]
+
+
+def check_ods(path: Path) -> None:
+    """calamine fills in the rectangle around the cells, which ods can state in a few bytes."""
+    with zipfile.ZipFile(path) as archive:
+        if "content.xml" not in archive.namelist():
+            raise InputError(f"{path}: is no ods workbook; set `format`")
+        row = width = cells = 0
+        for _, element in iterparse(archive.open("content.xml")):
+            if element.tag == f"{_TABLE}table":
+                row = width = cells = 0
+            elif element.tag == f"{_TABLE}table-row":
+                row, column = row + int(element.get(f"{_TABLE}number-rows-repeated", 1)), 0
+                before = cells
+                for cell in element:
+                    column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+                    if cell.get(_VALUE_TYPE):
+                        width, cells = max(width, column), cells + 1
+                    elif cell.get(f"{_TABLE}formula") and not len(cell):
+                        raise InputError(f"{path}, row {row}, column {column}: is {UNCALCULATED}")
+                if cells > before:
+                    limits.check_sheet(row, width, cells, str(path))
+                element.clear()

@@ -1,0 +1,81 @@
+"""The rows below a table's header, as columns of text."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+
+from sketchrun.files.tables.arrow import Column, strings, take, where
+
+Row = tuple[int, list[str]]
+"""A row's number as the user sees it, and its cells."""
+
+_BATCH_CELLS = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    columns: list[Column]
+    numbers: np.ndarray
+    """Of the rows, ascending."""
+    misfits: dict[int, int] = field(default_factory=dict)
+    """By its number, how many cells each row has that was padded or cut to fit."""
+
+    @staticmethod
+    def of(rows: Iterable[Row], width: int, ragged: bool = False) -> "Grid":
+        """In a `ragged` source, a row ends at its last filled cell."""
+        rows, numbers, misfits, batches = iter(rows), [], {}, []
+        while True:  # batches keep few Python strings alive at a time
+            flat: list[str] = []
+            for number, cells in islice(rows, _BATCH_CELLS // width + 1):
+                if len(cells) != width:
+                    if length(cells) > width or (len(cells) < width and not ragged):
+                        misfits[number] = len(cells)
+                    cells = (cells + [""] * width)[:width]
+                numbers.append(number)
+                flat += cells
+            if not flat:
+                break
+            batches.append([strings(flat[j::width]) for j in range(width)])
+        columns = [pa.chunked_array([b[j] for b in batches], pa.string()) for j in range(width)]
+        return Grid(columns, np.array(numbers, np.int64), misfits)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def cells(self, i: int) -> list[str]:
+        return [column[int(i)].as_py().strip() for column in self.columns]
+
+    def merged(self, other: "Grid") -> "Grid":
+        pairs = zip(self.columns, other.columns, strict=True)
+        columns = [pa.chunked_array(a.chunks + b.chunks, a.type) for a, b in pairs]
+        numbers = np.append(self.numbers, other.numbers)
+        return Grid(columns, numbers, self.misfits | other.misfits).at(np.argsort(numbers))
+
+    def at(self, rows: np.ndarray) -> "Grid":
+        return replace(self, columns=take(self.columns, rows), numbers=self.numbers[rows])
+
+    def without(self, rows: Sequence[int] | np.ndarray) -> "Grid":
+        return self.at(np.delete(np.arange(len(self)), rows)) if len(rows) else self
+
+    def lacking(self, pattern: str, columns: Iterable[int]) -> np.ndarray:
+        """The rows in which none of the columns matches. Most rows are ruled out by the first."""
+        rows = np.arange(len(self))
+        for j in columns:
+            if rows.size:
+                rows = rows[~where(take([self.columns[j]], rows)[0], pattern)]
+        return rows
+
+    def is_misfit(self, rows: np.ndarray) -> np.ndarray:
+        return np.isin(self.numbers[rows], list(self.misfits))
+
+
+def length(cells: list[str]) -> int:
+    """Up to the last filled cell."""
+    return next((j + 1 for j in reversed(range(len(cells))) if cells[j].strip()), 0)
+
+
+def filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
