@@ -15,7 +15,8 @@ from sketchrun.core.errors import InputError, unknown
 from sketchrun.core.parts import Count, Positive, Settings
 from sketchrun.results.layout import Plot
 
-OPTIONS = {"estimator": "method", "power": "method", "iterations": "method", "epochs": "solver"}
+OPTIONS = dict.fromkeys(["estimator", "power", "iterations", "line_search"], "method")
+OPTIONS |= {"epochs": "solver"}
 """Top-level keys that are handed to each method or solver that has them."""
 
 POINT_KEYS = ("data", "problem", "sketch", "method", "solver", *OPTIONS, "alpha", "m")

@@ -131,7 +131,8 @@ def _require_takers(case: Node, found: list[Combination]) -> None:
     defaults = Adaptive().model_dump()
     for key, section in OPTIONS.items():
         node = case.value.get(key)
-        if node is None or node.value is None or canonical(node.plain()) == str(defaults.get(key)):
+        default = canonical(defaults.get(key))
+        if node is None or node.value is None or canonical(node.plain()) == default:
             continue
         classes = {type(getattr(one, section).part) for one in found}
         in_formula = any(key in one.size.formula.variables for one in found)
