@@ -21,12 +21,33 @@ app = typer.Typer(
 def _bundled_names(incomplete: str) -> list[str]:
     from sketchrun.config.bundled import bundled_configs
 
-    paths = [str(path) for path in Path().glob(f"{incomplete}*.y*ml") if incomplete[:1] != "/"]
+    found = Path().glob(f"{incomplete}*") if incomplete[:1] not in "/" else ()
+    paths = [str(path) for path in found if path.is_file()]
     return [name for name in bundled_configs() if name.startswith(incomplete)] + paths
 
 
 _CONFIG = "A YAML file, or the name of a bundled config."
-Config = Annotated[str, Argument(help=_CONFIG, autocompletion=_bundled_names)]
+Source = Annotated[
+    str,
+    Argument(
+        help="A YAML file, the name of a bundled config, or a data file.",
+        metavar="CONFIG|FILE",
+        autocompletion=_bundled_names,
+    ),
+]
+Target = Annotated[
+    list[str] | None, Option(help="The column to predict. Repeat it for several.", metavar="COLUMN")
+]
+Problem = Annotated[
+    str | None,
+    Option(help="Such as lasso or logistic.  [default for a file: least_squares]", metavar="KIND"),
+]
+Intercept = Annotated[
+    bool | None,
+    Option(
+        "--intercept/--no-intercept", help="[default for a file: --intercept]", show_default=False
+    ),
+]
 Folders = Annotated[list[Path], Argument(help="Folders of results.", metavar="DIR...")]
 Trials = Annotated[int | None, Option(help="Trials at each point.", metavar="N")]
 Seed = Annotated[int | None, Option(help="The seed of every random stream.", metavar="S")]
@@ -62,7 +83,10 @@ def _root(
 
 @app.command()
 def sweep(
-    config: Config,
+    config: Source,
+    target: Target = None,
+    problem: Problem = None,
+    intercept: Intercept = None,
     out: Annotated[
         Path | None, Option(help="[default: results/<config name>]", metavar="DIR")
     ] = None,
@@ -77,13 +101,17 @@ def sweep(
     fresh: Fresh = False,
     fail_fast: FailFast = False,
 ) -> None:
-    """Run a config's trials, and draw its figure."""
+    """Run a config's trials, or try sketches of several sizes on a data file; draw the figure."""
     from sketchrun.cli import sweeps
+    from sketchrun.cli.data_files import advising, with_sizes
 
     options = Options(trials, seed, solver, set_ or [], plugin or [], jobs, scheduler, fail_fast)
-    raise typer.Exit(
-        sweeps.dry_run(config, options) if dry_run else sweeps.sweep(config, options, out, fresh)
-    )
+    options = options._replace(targets=target or (), problem=problem, intercept=intercept)
+    with advising(config):
+        options = with_sizes(config, options)
+        if dry_run:
+            raise typer.Exit(sweeps.dry_run(config, options))
+        raise typer.Exit(sweeps.sweep(config, options, out, fresh))
 
 
 @app.command()
@@ -145,10 +173,15 @@ def report(
 
 @app.command()
 def solve(
-    config: Config,
-    m: Annotated[int | None, Option("--m", min=1, help="The sketch's size.", metavar="N")] = None,
+    config: Source,
+    target: Target = None,
+    problem: Problem = None,
+    intercept: Intercept = None,
+    m: Annotated[
+        int | None, Option("--m", min=1, help="One sketch of this size.", metavar="N")
+    ] = None,
     delta: Annotated[
-        float | None, Option(help="Choose m for this accuracy.  [default: 0.05]", metavar="D")
+        float | None, Option(help="Settle for this accuracy, such as 0.05.", metavar="D")
     ] = None,
     out: Annotated[
         Path | None, Option(help="Write the coefficients to a .csv or .npy file.", metavar="FILE")
@@ -159,11 +192,14 @@ def solve(
     set_: Set = None,
     plugin: Plugin = None,
 ) -> None:
-    """Solve one problem through a sketch, and give its coefficients."""
+    """Fit one problem, and give its coefficients: precisely, unless you ask for less."""
     from sketchrun.cli import solves
+    from sketchrun.cli.data_files import advising
 
     options = Options(None, seed, solver, set_ or [], plugin or [])
-    raise typer.Exit(solves.solve(config, options, m, delta, out, json))
+    options = options._replace(targets=target or (), problem=problem, intercept=intercept)
+    with advising(config):
+        raise typer.Exit(solves.solve(config, options, m, delta, out, json))
 
 
 @app.command("list")
@@ -182,6 +218,14 @@ def init(
     from sketchrun.cli import catalog
 
     catalog.init(name)
+
+
+@app.command()
+def example() -> None:
+    """Write penguins.csv, a small real table to try things on."""
+    from sketchrun.cli import catalog
+
+    catalog.example()
 
 
 @app.command()

@@ -1,11 +1,13 @@
-"""`sketchrun list`, `init` and `schema`: what there is to choose from."""
+"""`sketchrun list`, `init`, `example` and `schema`: what there is to choose from."""
 
 import json
+import sys
 from pathlib import Path
 
 from sketchrun.config.bundled import bundled_configs
 from sketchrun.core.errors import InputError
 
+_EXAMPLES = Path(__file__).with_name("examples")
 _HEADINGS = {
     "data": "Ensembles",
     "problem": "Problems",
@@ -33,7 +35,16 @@ def list_parts(plugins: list[Path]) -> None:
 
 def init(name: str) -> None:
     path = Path(name if name.endswith((".yaml", ".yml")) else f"{name}.yaml")
-    source = bundled_configs().get(path.stem, Path(__file__).with_name("starter.yaml"))
+    source = bundled_configs().get(path.stem, _EXAMPLES / "starter.yaml")
+    _copy(source, path)
+
+
+def example() -> None:
+    _copy(_EXAMPLES / "penguins.csv", Path("penguins.csv"))
+    print((_EXAMPLES / "penguins.txt").read_text("utf-8"), end="", file=sys.stderr)
+
+
+def _copy(source: Path, path: Path) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:

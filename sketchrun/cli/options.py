@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from sketchrun.config.loading import Override
+    from sketchrun.config.loading import Config, Override
 
 
 class Options(NamedTuple):
@@ -19,17 +20,41 @@ class Options(NamedTuple):
     jobs: int | None = None
     scheduler: str | None = None
     fail_fast: bool = False
+    targets: Sequence[str] = ()
+    problem: str | None = None
+    intercept: bool | None = None
+
+    def load(self, source: str) -> Config:
+        """From a config or a data file."""
+        from sketchrun.config.loading import load_config
+        from sketchrun.config.plugins import load_plugins
+
+        load_plugins(self.plugins)  # first, so that the config can name their parts
+        return load_config(source, self.overrides())
 
     def overrides(self) -> list[Override]:
         from sketchrun.config.loading import override
         from sketchrun.config.node import Node
 
-        flags = [([key], Node(value, f"--{key}")) for key, value in self._flags().items()]
-        return [*map(override, self.assignments), *flags]
+        def setting(path: str, value: Any, flag: str) -> Override:
+            return path.split("."), Node.of(value, f"--{flag}")
+
+        model = [setting("problem", self.problem, "problem")] if self.problem else []
+        if self.targets:
+            several = len(self.targets) > 1
+            model.append(setting("data.target", None if several else self.targets[0], "target"))
+            model.append(setting("data.targets", self.targets if several else None, "target"))
+        if self.intercept is not None:
+            model.append(setting("data.intercept", self.intercept, "intercept"))
+        flags = [setting(key, value, key) for key, value in self._flags().items()]
+        return [*model, *map(override, self.assignments), *flags]
 
     def command(self, config: str) -> str:
         """The sweep that gives the same numbers."""
         words = ["sketchrun", "sweep", config]
+        words += [word for target in self.targets for word in ("--target", target)]
+        words += ["--problem", self.problem] if self.problem else []
+        words += {None: [], True: ["--intercept"], False: ["--no-intercept"]}[self.intercept]
         words += [word for key, value in self._flags().items() for word in (f"--{key}", str(value))]
         words += [word for text in self.assignments for word in ("--set", text)]
         words += [word for path in self.plugins for word in ("--plugin", str(path))]

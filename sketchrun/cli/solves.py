@@ -1,24 +1,30 @@
-"""`sketchrun solve`."""
+"""`sketchrun solve`. A small table is done within a second, so nothing heavy is imported."""
 
 import json
-from dataclasses import asdict
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from shutil import get_terminal_size
+from time import monotonic
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sketchrun.api.solving import Result, solve_config
+from sketchrun.cli.data_files import worded
 from sketchrun.cli.options import Options
-from sketchrun.cli.terminal import say, show
-from sketchrun.config.loading import load_config
-from sketchrun.config.plugins import load_plugins
 from sketchrun.config.single import single
 from sketchrun.core.errors import InputError
 from sketchrun.problems import Constraint
-from sketchrun.report.overview import Table
-from sketchrun.results.folder import replace_files
-from sketchrun.results.tables import write_table
+
+_JSON_FIELDS = (
+    "coefficients", "intercept", "classes", "targets", "score", "objective", "route", "m", "exact",
+    "accuracy", "accuracy_kind", "coefficient_error", "status", "seconds", "notes",
+)  # fmt: skip
+_MOST_ROWS = 60
+_QUIET_SECONDS = 1.0
 
 
 def solve(
@@ -29,80 +35,140 @@ def solve(
     out: Path | None,
     as_json: bool,
 ) -> int:
-    load_plugins(options.plugins)
-    config = load_config(source, options.overrides())
+    config = options.load(source)
     point = single(config).point
-    if out and out.suffix.lower() not in (".csv", ".npy"):
-        raise InputError(f"--out {out}: coefficients are written as .csv or .npy")
-    if (
-        out
-        and out.exists()
-        and any(p.exists() and out.samefile(p) for p in point.data.part.files())
-    ):
-        raise InputError(f"--out {out} would overwrite the data")
+    if out:
+        _check_out(out, point.data.part.files())
     try:
-        result = solve_config(config, m, delta)
+        with _status_line() as progress:
+            result = solve_config(config, m, delta, progress)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a solver's or a plug-in's
-        say(f"the solve failed: {type(error).__name__}: {error}")
+        _say(f"the solve failed: {type(error).__name__}: {error}")
         return 1
-    table = _coefficients(result)
     for note in result.notes:
-        say(note)
+        _say(worded(note, source))
     if out:
-        replace_files({out: lambda draft: _write(table, draft)})
+        _write(result, out)
     if as_json:
         print(json.dumps(_as_json(result), indent=2))
     else:
-        _print(result, table, isinstance(point.problem.part, Constraint), out)
+        if not out:
+            _print_coefficients(result)
+        _print_summary(result, isinstance(point.problem.part, Constraint), out)
     if result.status not in ("optimal", "stopped"):
-        say(f"the solve is {result.status}: do not rely on these coefficients")
+        _say(f"the solve is {result.status}: do not rely on these coefficients")
         return 1
     return 0
 
 
-def _coefficients(result: Result) -> pd.DataFrame:
+def _check_out(out: Path, inputs: list[Path]) -> None:
+    if out.suffix.lower() not in (".csv", ".npy"):
+        raise InputError(f"--out {out}: coefficients are written as .csv or .npy")
+    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"--out {out} would overwrite the data")
+
+
+@contextmanager
+def _status_line() -> Iterator[Callable[[str], None] | None]:
+    """On a terminal, one line that shows how far a long solve is, and is wiped at its end."""
+    began, width = monotonic(), 0
+
+    def show(text: str) -> None:
+        nonlocal width
+        if (seconds := monotonic() - began) > _QUIET_SECONDS:
+            line = f"{seconds:.0f} s: {text}"[: get_terminal_size().columns - 1]
+            width = max(width, len(line))
+            print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show if sys.stderr.isatty() else None
+    finally:
+        if width:
+            print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)
+
+
+def _coefficients(result: Result) -> tuple[list[str], list[str], np.ndarray]:
+    """The columns' names, the rows' names and the values, with the intercept last."""
     values, names = result.coefficients.reshape(len(result.names), -1), list(result.names)
     if result.intercept is not None:
-        values, names = np.vstack([values, result.intercept]), [*names, "(intercept)"]
-    table = pd.DataFrame(values, columns=result.classes if values.shape[1] > 1 else ["coefficient"])
-    table.insert(0, "name", names, allow_duplicates=True)
-    return table
+        intercepts = np.broadcast_to(result.intercept, values.shape[1])
+        values, names = np.vstack([values, intercepts]), [*names, "(intercept)"]
+    several = list(getattr(result, "targets", ()) or result.classes)
+    return several if values.shape[1] > 1 else ["coefficient"], names, values
 
 
-def _write(table: pd.DataFrame, path: Path) -> None:
-    if path.suffix.lower() == ".csv":
-        return write_table(table, path)
-    values = table.iloc[:, 1:].to_numpy()
-    with path.open("wb") as file:
-        np.save(file, values[:, 0] if values.shape[1] == 1 else values)
+def _write(result: Result, out: Path) -> None:
+    import pandas as pd
+
+    from sketchrun.results.folder import replace_files
+    from sketchrun.results.tables import write_table
+
+    header, names, values = _coefficients(result)
+
+    def write(path: Path) -> None:
+        if out.suffix.lower() == ".csv":
+            table = pd.DataFrame(values, columns=header)
+            table.insert(0, "name", names, allow_duplicates=True)
+            return write_table(table, path)
+        with path.open("wb") as file:
+            np.save(file, values[:, 0] if values.shape[1] == 1 else values)
+
+    replace_files({out: write})
 
 
 def _as_json(result: Result) -> dict[str, Any]:
-    fields = asdict(result) | {"exact": result.exact}
-    del fields["names"]
+    fields = {name: getattr(result, name, None) for name in _JSON_FIELDS}
     fields["coefficients"] = dict(zip(result.names, result.coefficients.tolist(), strict=True))
-    fields["intercept"] = np.asarray(result.intercept).tolist()
-    return json.loads(json.dumps(fields), parse_constant=lambda _: None)  # JSON has no infinity
+    text = json.dumps(fields, default=lambda value: value.tolist())
+    return json.loads(text, parse_constant=lambda _: None)  # JSON has no infinity
 
 
-def _print(result: Result, table: pd.DataFrame, by_cost: bool, out: Path | None) -> None:
-    if not out:
-        kept = (row for row in table.to_numpy() if row[1:].any())
-        rows = [[name, *(f"{value:.6g}" for value in values)] for name, *values in kept]
-        show(Table("Non-zero coefficients (--out writes all, in full)", list(table.columns), rows))
-    claim = "f(x̂) ≤ (1 + δ)² f(x*) with δ =" if by_cost else "‖x̂ − x*‖ / ‖x*‖ ≤"
-    kind = "a bound" if result.accuracy_kind == "bound" else "an estimate, not a bound"
-    accuracy = f"{claim} {result.accuracy:.3g} ({kind})"
-    lines = {
-        "objective": f"{result.objective:.10g}",
-        "m": "none: solved exactly" if result.exact else f"{result.m}",
-        "accuracy": accuracy if np.isfinite(result.accuracy) else "unknown: m is too small to tell",
-        "status": result.status,
-        "seconds": ", ".join(f"{phase} {time:.3f}" for phase, time in result.seconds.items()),
-    }
+def _print_coefficients(result: Result) -> None:
+    header, names, values = _coefficients(result)
+    count = len(result.names)
+    kept = np.flatnonzero(values[:count].any(axis=1)) if count > _MOST_ROWS else np.arange(count)
+    shown = [*kept[:_MOST_ROWS], *range(count, len(names))]
+    rows = [["name", *header], *([names[i], *(f"{v + 0:.6g}" for v in values[i])] for i in shown)]
+    rows = [[_printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
+    if hidden := len(names) - len(shown):
+        print(f"… and {hidden:,} more, of which {count - len(kept):,} are zero; --out writes all")
+    print()
+
+
+def _print_summary(result: Result, by_cost: bool, out: Path | None) -> None:
+    lines = {}
+    if (score := getattr(result, "score", None)) is not None:
+        fit = f"{score:.1%} of the labels are right" if result.classes else f"R² = {score:.6g}"
+        lines["fit"] = f"{fit}, on the rows that were fitted"
     if len(result.classes) == 2:
         lines["classes"] = "{} is negative, {} is positive".format(*result.classes)
+    lines["objective"] = f"{result.objective:.10g}"
+    lines["route"] = getattr(result, "route", "")
+    lines["m"] = "none: solved exactly" if result.exact else f"{result.m}"
+    claim = "f(x̂) ≤ (1 + δ)² f(x*) with δ =" if by_cost else "‖x̂ − x*‖ / ‖x*‖ ≤"
+    kind = "a bound" if result.accuracy_kind == "bound" else "an estimate, not a bound"
+    unknown = "unknown" + ("" if result.exact else ": m is too small to tell")
+    known = np.isfinite(result.accuracy)
+    lines["accuracy"] = f"{claim} {result.accuracy:.3g} ({kind})" if known else unknown
+    if not result.exact:
+        error = getattr(result, "coefficient_error", np.nan)
+        off = f"about {100 * error:.3g}% of their norm" if np.isfinite(error) else "any amount"
+        lines["caution"] = f"the coefficients may be off by {off}"
+    lines["status"] = result.status
+    lines["seconds"] = ", ".join(f"{phase} {time:.3f}" for phase, time in result.seconds.items())
     for name, text in (lines | ({"written to": str(out)} if out else {})).items():
-        print(f"{name:<11}{text}")
+        print(f"{name:<11}{_printable(text)}")
+
+
+def _say(message: str) -> None:
+    print(_printable(message), file=sys.stderr)
+
+
+def _printable(text: str) -> str:
+    """A file's text must not steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

@@ -93,7 +93,7 @@ def _expanded(
         within_limit(prod(map(len, axes)), node)
         for values in product(*axes):
             chosen = fields | dict(zip(swept, values, strict=True))
-            part = build(cls, node.holding(chosen), cls.name)
+            part = build(cls, node.holding(chosen), cls.name, section)
             yield _choice(part, node, naming_key, chosen, frozenset(swept + swept_name))
 
 

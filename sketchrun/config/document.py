@@ -16,11 +16,18 @@ from sketchrun.files.text import decode
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
+MAX_SCALAR = 10_000
+"""Characters in one value or key."""
 MAX_VALUES = 200_000
 """With every alias expanded."""
 
 _INTEGER = re.compile(r"[-+]?\d(_?\d){0,30}", re.ASCII)
-_NUMBER = re.compile(r"[-+]?(\d(_?\d)*\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d(_?\d)*+\.?\d*+|\.\d++)([eE][-+]?\d+)?", re.ASCII)
+_ODD_SPACE = re.compile("[\u00a0\u2007\u202f\u3000]")
+"""Spaces that come with text from a web page or a word processor, and that YAML takes for text."""
+_QUOTE_OR_SPACES = re.compile(
+    r"""(?<!\w)(?:"[^"\n]{0,999}"|'[^'\n]{0,999}')|(?P<spaces>[^\S\n]+)"""
+)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": -float("inf")}  # type: ignore[dict-item]
 
@@ -48,6 +55,7 @@ class _Reader:
     """Builds the tree from PyYAML's events, which lets it refuse a hostile file at once."""
 
     def __init__(self, text: str, place: Any, folder: Path) -> None:
+        text = _QUOTE_OR_SPACES.sub(_plainly_spaced, text) if _ODD_SPACE.search(text) else text
         self.text, self.place, self.folder = text, place, folder
         self.anchors: dict[str, Node] = {}
         self.events: Iterator[Any] = yaml.parse(text, yaml.SafeLoader)
@@ -84,6 +92,8 @@ class _Reader:
         elif event.tag not in (None, "tag:yaml.org,2002:str"):
             raise node.error(f"the tag {event.tag!r} is not allowed: a config is plain data")
         elif isinstance(event, yaml.ScalarEvent):
+            if len(event.value) > MAX_SCALAR:
+                raise node.error(f"a value is longer than the limit of {MAX_SCALAR:,} characters")
             node = node.holding(event.value if event.style or event.tag else _scalar(event.value))
         elif depth < MAX_DEPTH:
             node = self._collection(node, isinstance(event, yaml.MappingStartEvent), depth)
@@ -106,6 +116,14 @@ class _Reader:
         return replace(
             node, value=_mapping(items) if is_mapping else items, size=size, depth=levels
         )
+
+
+def _plainly_spaced(found: re.Match[str]) -> str:
+    """Plain spaces wherever they are YAML's own; between two words they are the user's text."""
+    text, (start, end) = found.string, found.span()
+    before, after = text[max(start - 1, 0) : start], text[end : end + 1]
+    is_text = before not in "\n:,-[{" and after not in "\n:,#]}"
+    return _ODD_SPACE.sub(" ", found[0]) if found["spaces"] and not is_text else found[0]
 
 
 def _mapping(items: list[Node]) -> dict[str, Node]:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from sketchrun.config import data_file
 from sketchrun.config.bundled import bundled_configs
 from sketchrun.config.document import parse_value, read_document
 from sketchrun.config.node import Node
@@ -23,6 +24,7 @@ POINT_KEYS = ("data", "problem", "sketch", "method", "solver", *OPTIONS, "alpha"
 """The keys that can be swept, and that a case can set."""
 
 _NAMING_KEYS = {"ensemble", "file", "dataset", "kind", "name"}
+_NAMED_BY = {"problem": "kind", "sketch": "name", "method": "name", "solver": "name"}
 
 Override = tuple[list[str], Node]
 
@@ -66,9 +68,12 @@ def override(assignment: str) -> Override:
 def load_config(
     source: str | Path | Mapping[str, Any], overrides: Sequence[Override] = ()
 ) -> Config:
-    """From a path, the name of a bundled config, or a dictionary."""
+    """From a config's path, a bundled config's name, a dictionary, or a data file's path."""
+    is_data = not isinstance(source, Mapping) and data_file.is_data_file(source)
     if isinstance(source, Mapping):
         name, root = "sweep", Node.of(source, "config")
+    elif is_data:
+        name, root = data_file.name_of(Path(source)), data_file.root_of(Path(source))
     else:
         path = find_config(source)
         name, root = path.stem, read_document(path)
@@ -77,6 +82,7 @@ def load_config(
     mapping(root, "a config")
     for path_to_key, node in overrides:
         root = _overridden(root, path_to_key, node)
+    root = data_file.with_intercept(root) if is_data else root
     top, header_keys = root.value, fields_of(Header)
     # Keys that start with x- are free, as a place for YAML anchors.
     used = {key: node for key, node in top.items() if not key.startswith("x-")}
@@ -107,6 +113,9 @@ def find_config(source: str | Path) -> Path:
 
 
 def _overridden(root: Node, path: list[str], value: Node) -> Node:
+    part = root.value.get(path[0])
+    if path[1:] and path[0] in _NAMED_BY and part and isinstance(part.value, str):
+        root = _assigned(root, path[:1], part.holding({_NAMED_BY[path[0]]: part}))
     root = _assigned(root, path, value)
     if path == ["m"] and "alpha" in root.value and "alpha" not in str(value.plain()):
         root = _assigned(root, ["alpha"], value.holding(None))

@@ -39,7 +39,7 @@ class Node:
         return replace(self, value=value)
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.place}: {cause}")
+        return InputError(f"{self.place}: {cause}" if self.place else cause)
 
 
 @contextmanager

@@ -45,8 +45,8 @@ def fields_of(cls: type[Settings]) -> dict[str, Any]:
     return {field.alias or name: field for name, field in cls.model_fields.items()}
 
 
-def build(cls: type[S], node: Node, what: str) -> S:
-    """An instance from a mapping. A null stands for the default."""
+def build(cls: type[S], node: Node, what: str, section: str = "") -> S:
+    """An instance from a mapping, which stands under `section`. A null stands for the default."""
     given, known = mapping(node, what), fields_of(cls)
     known_keys(given, known, what)
     values = {key: item.plain() for key, item in given.items() if item.value is not None}
@@ -59,7 +59,9 @@ def build(cls: type[S], node: Node, what: str) -> S:
         errors = failure.errors()
         key = str(errors[0]["loc"][0]) if errors[0]["loc"] else ""
         if errors[0]["type"] == "missing":
-            raise node.error(f"{what} needs the key {key!r}") from None
+            is_flag = section and node.place.startswith("--")
+            hint = f"; add --set {section}.{key}=…" if is_flag else ""
+            raise node.error(f"{what} needs the key {key!r}{hint}") from None
         causes = (
             e["msg"].removeprefix("Value error, ")
             for e in errors

@@ -63,7 +63,7 @@ class Encoding:
     def notes(self) -> list[str]:
         return [
             f"column {self.columns[j]!r} became {counted(len(self._shown(j)), 'indicator')}"
-            + (f", each against {levels[0]!r}" if self.intercept else "")
+            + (f", against the level {levels[0]!r}" if self.intercept else "")
             if self._shown(j)
             else f"left out column {self.columns[j]!r}, which holds only {levels[0]!r}"
             for j, levels in self.levels.items()

@@ -1,0 +1,52 @@
+"""A data file in place of a config: least squares with an intercept, until told otherwise."""
+
+import re
+from pathlib import Path
+
+from sketchrun.config.node import Node
+from sketchrun.core.parts import canonical
+from sketchrun.files.formats import SUFFIXES
+from sketchrun.files.text import decode
+from sketchrun.problems import PROBLEMS
+
+_LOOKED_AT = 2**16
+_YAML = re.compile(
+    r"""(?m)\A(\s|#.*)*+(\Z|---|%YAML)|(^|[{,])\s*["']?(data|problem|cases)["']?\s*:"""
+)
+
+
+def is_data_file(source: str | Path) -> bool:
+    """By its name or, where that does not tell, by its lack of a config's keys."""
+    path = Path(source)
+    suffix = path.suffix.lower()[1:]
+    if suffix in (*SUFFIXES, "yaml", "yml", "json") or not path.is_file():
+        return suffix in SUFFIXES
+    try:
+        with path.open("rb") as file:
+            return not _YAML.search(decode(file.read(_LOOKED_AT)))
+    except (OSError, UnicodeError):
+        return False
+
+
+def name_of(path: Path) -> str:
+    return Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", path.name)).stem
+
+
+def root_of(path: Path) -> Node:
+    """Nothing of it was written anywhere, so it has no place."""
+    data = Node({"file": Node(str(path), "")}, "")
+    return Node(
+        {"title": Node(path.name, ""), "data": data, "problem": Node("least_squares", "")}, ""
+    )
+
+
+def with_intercept(root: Node) -> Node:
+    """Unless the user has said otherwise, or the problem predicts nothing."""
+    data, problem = root.value["data"], root.value["problem"].plain()
+    kind = PROBLEMS.classes.get(
+        canonical(problem.get("kind") if isinstance(problem, dict) else problem)
+    )
+    if not isinstance(data.value, dict) or (kind and kind.target == "none"):
+        return root
+    data = data.holding({"intercept": Node(True, "")} | data.value)
+    return root.holding(root.value | {"data": data})
