@@ -18,6 +18,7 @@ from sketchrun.results.folder import Results
 from sketchrun.runner.execution import Execution
 from sketchrun.runner.plan import Plan, make_plan
 from sketchrun.runner.resuming import swept
+from sketchrun.runner.signals import ending_cleanly
 
 ConfigSource = str | Path | Mapping[str, Any]
 
@@ -109,7 +110,7 @@ def run_sweep(
     plan: Plan, out: Path | None, how: Execution, fresh: bool, command: str = ""
 ) -> tuple[Results, list[Path]]:
     """The results, and the files that were written."""
-    with swept(plan, out, how, fresh) as results:
+    with ending_cleanly(), swept(plan, out, how, fresh) as results:
         if out is None:
             return results, []
         from sketchrun.report.outputs import write_results

@@ -1,6 +1,9 @@
-"""The command line: it parses, calls and prints. Exit codes: 0, 1 a failure, 2 bad input, 130."""
+"""The command line: it parses, calls and prints. Exit codes: 0, 1 a failure, 2 bad input, 128+n."""
 
+import atexit
+import gc
 import sys
+import warnings
 
 from sketchrun.cli.app import app
 from sketchrun.core.errors import InputError
@@ -10,8 +13,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal without α still gets the rest
             stream.reconfigure(errors="replace")
+    # Imports make a million objects that live to the end. Searching them takes a third of a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
-        app(prog_name="sketchrun")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+            app(prog_name="sketchrun")
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -24,9 +24,11 @@ def sweep(config: str, options: Options, out: Path | None, fresh: bool) -> int:
     except TrialFailed as failure:
         say(f"stopped: {failure}")
         return 1
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemExit) as stop:
         again = "the same command without --fresh" if fresh else "the same command"
         say(f"interrupted; finished trials are stored, and {again} goes on from them")
+        if isinstance(stop, SystemExit):
+            raise
         return 130
     for table in tables(results.summary, results.layout):
         show(table)

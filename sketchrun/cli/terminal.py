@@ -65,14 +65,14 @@ class _Bar(Progress):
             (task,), self.logged = self.bar.tasks, monotonic()
             left = task.time_remaining
             rest = "" if left is None else f", {timedelta(seconds=left)} remaining"
-            self.say(f"{task.completed:,.0f} of {task.total:,.0f} trials{rest}")
+            self.say(f"{task.completed:,.0f} of {task.total:,.0f} solves{rest}")
 
 
 @contextmanager
 def execution(name: str, options: Options) -> Iterator[Execution]:
     bar = _Bar(name)
     try:
-        yield Execution(options.jobs, options.scheduler, options.fail_fast, bar)
+        yield Execution(options.jobs, options.scheduler, options.fail_fast, bar, owns_process=True)
     finally:
         if bar.bar.tasks:
             bar.bar.stop()

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
+from sketchrun.config.choices import SECTIONS
 from sketchrun.core.errors import InputError
 
 _PREFIX = "sketchrun_plugin_"
@@ -29,6 +30,7 @@ class Plugin:
 
     def load(self) -> None:
         """Run the file, so that its classes register themselves."""
+        self.unload()  # an earlier version may have had other parts
         module = sys.modules[self.module] = ModuleType(self.module)
         module.__file__ = self.path
         try:
@@ -39,6 +41,14 @@ class Plugin:
             frames = traceback.extract_tb(error.__traceback__)
             line = next((f.lineno for f in reversed(frames) if f.filename == self.path), 1)
             raise InputError(f"{self.path}:{line}: {type(error).__name__}: {error}") from None
+
+    def unload(self) -> None:
+        """Free its names, and keep its solvers from `auto`."""
+        sys.modules.pop(self.module, None)
+        for _, registry in SECTIONS.values():
+            for name, cls in list(registry.classes.items()):
+                if cls.__module__ == self.module:
+                    del registry.classes[name]
 
 
 def load_plugins(paths: Iterable[str | Path]) -> list[Plugin]:

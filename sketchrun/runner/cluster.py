@@ -1,48 +1,33 @@
 """The workers of a running dask.distributed cluster."""
 
-import logging
+import asyncio
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from time import monotonic
 from typing import Any
 from uuid import uuid4
 
-from distributed import Client, KilledWorker, WorkerPlugin
-from distributed.comm import get_address_host_port
+from distributed import Client, KilledWorker, SchedulerPlugin, WorkerPlugin
 
 from sketchrun.core.errors import InputError
 from sketchrun.results.store import Record
-from sketchrun.runner.code import numerics
+from sketchrun.runner.connecting import difference, versions
 from sketchrun.runner.dispatch import WorkerLost
-from sketchrun.runner.job import INSTALLED, Job, Unit, install, run_batch
+from sketchrun.runner.job import INSTALLED, Job, Unit, install, run_batch, uninstall
+from sketchrun.runner.shipping import FileNotShared
 
-_CONNECT_SECONDS = 5
+_SILENT_SECONDS = 15
+"""Workers report every five seconds at most, and Dask itself waits five minutes for them."""
 
 
 class ClusterPool:
-    def __init__(self, address: str, say: Callable[[str], None]) -> None:
-        self.address, self.name = address, f"sketchrun-{uuid4().hex}"
-        for logger in ("distributed", "distributed.client"):  # failures are explained here
-            logging.getLogger(logger).setLevel(logging.CRITICAL)
-        try:
-            get_address_host_port(address)  # a Client that fails on its address cannot be closed
-            self.client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (ValueError, NotImplementedError) as error:
-            raise InputError(f"--scheduler {address}: {error}; write tcp://HOST:PORT") from None
-        except OSError as error:
-            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-        try:
-            if not self.client.nthreads():
-                say(f"{address} has no workers yet; waiting for one")
-                self.client.wait_for_workers(1)
-            self._compare_versions()
-        except BaseException:
-            self.client.close()
-            raise
-
-    def start(self, job: Job) -> None:
-        """The scheduler hands the job to each worker once, also to those that join later."""
-        self.client.register_plugin(_Installer(self.name, job.packed(), _versions()), self.name)
+    def __init__(self, client: Client, job: Job, say: Callable[[str], None]) -> None:
+        self.client, self.job, self.say = client, job, say
+        self.address, self.name = client.scheduler.address, f"sketchrun-{uuid4().hex}"
+        self.heartbeat, self.heard, self.deserted = 0.0, monotonic(), False
+        client.register_plugin(_Janitor(self.name, client.id), name=self.name)
+        self._install(share_files=True)
 
     def window(self) -> int:
         with suppress(Exception):  # a lost scheduler shows in the futures
@@ -57,34 +42,54 @@ class ClusterPool:
 
     def result(self, future: Any) -> tuple[list[Record], float]:
         try:
-            return future.result().value
+            found = future.result().value
         except KilledWorker:
+            raise WorkerLost from None
+        except FileNotShared as error:
+            if self.shares_files:
+                self.say(f"a worker cannot see {error}, so the data is sent to the workers whole")
+                self._install(share_files=False)
             raise WorkerLost from None
         except (CancelledError, OSError):
             raise self._lost() from None
+        self._hear()
+        return found
+
+    def idle(self) -> None:
+        """Say when no worker is left, be it gone or cut off. Dask keeps their batches."""
+        try:
+            workers = self.client.scheduler_info()["workers"].values()
+        except Exception:  # a lost scheduler shows in the futures
+            return
+        heartbeat = max((worker["last_seen"] for worker in workers), default=0.0)
+        if heartbeat > self.heartbeat:
+            self.heartbeat = heartbeat
+            self._hear()
+        elif not self.deserted and (not workers or monotonic() - self.heard > _SILENT_SECONDS):
+            self.deserted = True
+            state = "has no workers that answer" if workers else "has no workers left"
+            self.say(f"{self.address} {state}; what is done is stored. Waiting for a worker")
 
     def close(self) -> None:
-        if self.client.status == "running":
+        if self.client.status == "running" and not self.deserted:  # else the janitor does it
             with suppress(Exception):
                 self.client.unregister_worker_plugin(self.name)
-        self.client.close(timeout=_CONNECT_SECONDS)
+
+    def _install(self, share_files: bool) -> None:
+        """The scheduler hands the job to each worker once, also to those that join later."""
+        self.shares_files = share_files
+        installer = _Installer(self.name, self.job.packed(share_files), versions())
+        self.client.register_plugin(installer, self.name)
+
+    def _hear(self) -> None:
+        if self.deserted:
+            self.say("a worker is back; going on")
+        self.heard, self.deserted = monotonic(), False
 
     def _lost(self) -> InputError:
         return InputError(
             f"lost the scheduler at {self.address}; the same command goes on from the stored trials"
         )
-
-    def _compare_versions(self) -> None:
-        try:
-            found = self.client.run(_versions)
-        except Exception as error:
-            raise InputError(
-                f"the workers of {self.address} cannot run this sketchrun ({error}); "
-                "install the same version on them and on the scheduler"
-            ) from None
-        for worker, theirs in found.items():
-            if difference := _difference(_versions(), theirs):
-                raise InputError(f"the worker {worker} {difference}")
 
 
 class _Opaque:
@@ -94,42 +99,37 @@ class _Opaque:
         self.value = value
 
 
-_REFUSALS: dict[str, str] = {}
-
-
 class _Installer(WorkerPlugin):
+    """It never raises, which would stop a worker that others may be using."""
+
     def __init__(self, name: str, packed: bytes, versions: dict[str, str]) -> None:
         self.name, self.packed, self.versions = name, packed, versions
 
     def setup(self, worker: Any) -> None:
-        try:
-            if difference := _difference(self.versions, _versions()):
-                raise InputError(difference)
-            install(self.name, self.packed)
-        except Exception as error:  # raising here would stop a worker that others may be using
-            _REFUSALS[self.name] = f"the worker {worker.address} cannot run the sweep: {error}"
+        if differs := difference(self.versions, versions()):
+            INSTALLED[self.name] = InputError(f"the worker {worker.address} {differs}")
+        else:
+            install(self.name, self.packed, f"the worker {worker.address}")
 
     def teardown(self, worker: Any) -> None:
-        INSTALLED.pop(self.name, None)
+        uninstall(self.name)
+
+
+class _Janitor(SchedulerPlugin):
+    """Takes the job off the cluster when its client goes, even if that was killed."""
+
+    def __init__(self, name: str, client: str) -> None:
+        self.name, self.client = name, client
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self.client:
+            self.cleaning = asyncio.ensure_future(self._clean(scheduler))
+
+    async def _clean(self, scheduler: Any) -> None:
+        with suppress(Exception):  # the client may have done so
+            await scheduler.unregister_worker_plugin(None, name=self.name)
+        scheduler.remove_plugin(self.name)
 
 
 def _run(name: str, units: _Opaque) -> _Opaque:
-    if name in _REFUSALS:
-        raise InputError(_REFUSALS[name])
     return _Opaque(run_batch(name, units.value))
-
-
-def _versions() -> dict[str, str]:
-    from sketchrun import __version__
-
-    return {"sketchrun": __version__} | numerics()
-
-
-def _difference(ours: dict[str, str], theirs: dict[str, str]) -> str | None:
-    for name, version in ours.items():
-        if theirs.get(name) != version:
-            return (
-                f"has another version of {name}: {theirs.get(name)}, and here it is {version}; "
-                "install the same on both"
-            )
-    return None

@@ -29,6 +29,9 @@ class Pool(Protocol):
     def result(self, future: Any) -> tuple[list[Record], float]:
         """Raises WorkerLost."""
 
+    def idle(self) -> None:
+        """Called twice a second while no result comes."""
+
     def close(self) -> None: ...
 
 
@@ -58,8 +61,9 @@ def dispatch(pool: Pool, job: Job, groups: Iterable[Iterator[Unit]]) -> Iterator
         try:
             future = arrived.get(timeout=0.5)  # without a timeout, Windows would ignore Ctrl-C
         except Empty:
-            fill()  # a cluster may have grown
             yield []  # lets the runner store what it still holds
+            pool.idle()
+            fill()  # a cluster may have grown
             continue
         units, group, attempt = flying.pop(future)
         try:

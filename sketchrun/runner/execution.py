@@ -6,15 +6,14 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from itertools import chain
 from time import monotonic
-from typing import Any
 
 import numpy as np
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
-from sketchrun.core.errors import InputError
-from sketchrun.core.memory import total_memory
+from sketchrun.core.memory import shared_memory
 from sketchrun.results.store import FAILURES, Record, Store
+from sketchrun.runner.connecting import connected
 from sketchrun.runner.dispatch import dispatch
 from sketchrun.runner.job import Job, Unit
 from sketchrun.runner.local import LocalPool
@@ -47,6 +46,8 @@ class Execution:
     scheduler: str | None = None
     fail_fast: bool = False
     progress: Progress = Progress()  # noqa: RUF009  (it has no state)
+    owns_process: bool = False
+    """Whether only sketchrun has run in this process, as on the command line."""
 
 
 def run_missing(
@@ -80,7 +81,7 @@ def run_missing(
 
 def workers_for(ready: Preflight, cores: int) -> int:
     """As many as fit in memory. A large matrix is held once, and all cores share its products."""
-    fitting = int(0.8 * total_memory() // ready.memory)
+    fitting = int(0.8 * shared_memory() // ready.memory)
     return 1 if ready.is_large else max(min(cores, fitting), 1)
 
 
@@ -93,24 +94,19 @@ def _executor(
     stack: ExitStack,
 ) -> Iterator[list[Record]]:
     cores = how.jobs or cpu_count()
-    cluster = how.scheduler and stack.enter_context(closing(_connect(how.scheduler, how.progress)))
+    client = how.scheduler and stack.enter_context(connected(how.scheduler, how.progress.say))
     stack.enter_context(threadpool_limits(cores if ready.is_large else 1))
     _solve_fixed(job, missing, how.progress if ready.is_large else Progress())
-    if cluster:
-        cluster.start(job)
-        return dispatch(cluster, job, groups)
+    if client:
+        from sketchrun.runner.cluster import ClusterPool
+
+        cluster = ClusterPool(client, job, how.progress.say)
+        return dispatch(stack.enter_context(closing(cluster)), job, groups)
     workers = min(workers_for(ready, cores), len(groups) * int(missing.any(axis=0).sum()))
     if workers == 1:
         return job.run(chain.from_iterable(groups))
-    return dispatch(stack.enter_context(closing(LocalPool(job, workers))), job, groups)
-
-
-def _connect(address: str, progress: Progress) -> Any:
-    try:
-        from sketchrun.runner.cluster import ClusterPool
-    except ImportError:
-        raise InputError('--scheduler needs dask.distributed: pip install ".[dask]"') from None
-    return ClusterPool(address, progress.say)
+    pool = LocalPool(job, workers, how.owns_process)
+    return dispatch(stack.enter_context(closing(pool)), job, groups)
 
 
 def _solve_fixed(job: Job, missing: np.ndarray, progress: Progress) -> None:

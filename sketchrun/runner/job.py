@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import NamedTuple
 
-import cloudpickle
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sketchrun.config.plugins import Plugin
+from sketchrun.core.errors import InputError
 from sketchrun.results.store import FAILURES, Record
+from sketchrun.runner.shipping import FileNotShared, pickled
 from sketchrun.runner.trial import Point, Workbench, run_trial
 
 
@@ -41,25 +42,53 @@ class Job:
                 if self.fail_fast and any(record.status in FAILURES for record in records):
                     return
 
-    def packed(self) -> bytes:
+    def packed(self, share_files: bool = True) -> bytes:
         """The plug-ins come first, since the points cannot be unpickled without their classes."""
-        return pickle.dumps((self.plugins, cloudpickle.dumps(self)))
+        try:
+            return pickle.dumps((self.plugins, pickled(self, share_files)))
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            raise InputError(f"a part cannot be sent to workers ({error}); use one job") from None
 
 
-INSTALLED: dict[str, Job] = {}
+INSTALLED: dict[str, Job | Exception] = {}
+"""A worker's jobs, or why it cannot run them."""
 
 
-def install(name: str, packed: bytes) -> None:
+def install(name: str, packed: bytes, worker: str) -> None:
+    """A failure is kept for `run_batch` to raise. Raised here, it would look like a crash."""
     plugins, job = pickle.loads(packed)
-    for plugin in plugins:
-        plugin.load()
-    INSTALLED[name] = pickle.loads(job)
+    try:
+        for plugin in plugins:
+            plugin.load()
+        INSTALLED[name] = pickle.loads(job)
+    except Exception as error:
+        _unload(plugins)
+        refusal = InputError(
+            f"{worker} cannot load the sweep's parts ({type(error).__name__}: {error}); define "
+            "your classes in a plug-in or in the script itself, or install their module there"
+        )
+        INSTALLED[name] = error if isinstance(error, FileNotShared) else refusal
     threadpool_limits(1)
+
+
+def uninstall(name: str) -> None:
+    if isinstance(job := INSTALLED.pop(name, None), Job):
+        _unload(job.plugins)
+
+
+def _unload(plugins: Sequence[Plugin]) -> None:
+    jobs = (job for job in INSTALLED.values() if isinstance(job, Job))
+    in_use = {plugin.module for job in jobs for plugin in job.plugins}
+    for plugin in plugins:
+        if plugin.module not in in_use:
+            plugin.unload()
 
 
 def run_batch(name: str, units: Sequence[Unit]) -> tuple[list[Record], float]:
     """The records, and the seconds that they took."""
-    began = perf_counter()
+    began, job = perf_counter(), INSTALLED[name]
+    if isinstance(job, Exception):
+        raise job
     with np.errstate(all="ignore"):  # a trial's status says what went wrong
-        records = [record for records in INSTALLED[name].run(units) for record in records]
+        records = [record for records in job.run(units) for record in records]
     return records, perf_counter() - began

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 NUMBERS = Path(__file__).with_name("numbers.json")
+collect_ignore = ["plugin.py"]  # imported for doctests, it would take its own names
 
 
 @pytest.fixture

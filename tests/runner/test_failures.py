@@ -1,10 +1,17 @@
 """A failed trial is recorded, counted and shown."""
 
+import sys
+import threading
+from importlib.machinery import ModuleSpec
 from pathlib import Path
+from types import ModuleType
+from typing import ClassVar
 
 import pandas as pd
-from helpers import ROOT, trials_in, write, write_config
+import pytest
+from helpers import ROOT, SMALL, run, trials_in, write, write_config
 
+from sketchrun import Gaussian, InputError
 from sketchrun.report.figure import draw
 from sketchrun.results.folder import read_results
 
@@ -56,3 +63,18 @@ def test_a_broken_plug_in_is_named_with_its_line(cli):
     code, _, err = cli("sweep", write_config(), "--plugin", write("mine.py", "a = 1\nb = c\n"))
     assert code == 2
     assert "mine.py:2: NameError" in err
+
+
+def test_a_class_that_workers_cannot_load_is_bad_input_and_no_crash(monkeypatch):
+    module = ModuleType("only_here")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    module.__spec__ = ModuleSpec(module.__name__, None)
+    exec("from sketchrun import Gaussian\nclass Mine(Gaussian): ...", vars(module))
+    with pytest.raises(InputError, match=r"cannot load .* No module named 'only_here'"):
+        run(SMALL | {"sketch": module.Mine()}, jobs=2)
+
+    class Locked(Gaussian):
+        lock: ClassVar = threading.Lock()
+
+    with pytest.raises(InputError, match="cannot be sent to workers"):
+        run(SMALL | {"sketch": Locked()}, jobs=2)

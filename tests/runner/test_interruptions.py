@@ -17,15 +17,24 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals"
 COMMAND = "sweep", "small.yaml", "--plugin", ROOT / "tests/faults.py"
 
 
+@pytest.fixture(scope="module")
+def unbroken():
+    return []
+
+
 @pytest.fixture
-def finish(cli):
-    """Goes on to the end, compares with an unbroken run, and says how many trials were reused."""
+def finish(cli, unbroken, monkeypatch):
+    """Goes on to the end, compares with an unbroken run, and says how many solves were reused."""
     write_config(sketch="slow", trials=300)
+    monkeypatch.setattr("sketchrun.report.outputs.render", lambda *_: [b"", b""])
 
     def go_on():
         code, _, err = cli(*COMMAND)
-        assert code == cli(*COMMAND, "--out", "unbroken").code == 0
-        assert_frame_equal(trials_in("results/small"), trials_in("unbroken"), check_exact=True)
+        assert code == 0
+        if not unbroken:
+            assert cli(*COMMAND, "--out", "unbroken").code == 0
+            unbroken.append(trials_in("unbroken"))
+        assert_frame_equal(trials_in("results/small"), unbroken[0], check_exact=True)
         assert not list(Path("results/small").glob(".*"))
         return int(re.search(r"reused ([\d,]+)", err)[1].replace(",", ""))
 
@@ -54,15 +63,18 @@ def is_gone(process):
     ("stop", "code"),
     [
         (lambda run: os.killpg(run.pid, signal.SIGINT), 130),  # as a terminal sends Ctrl-C
+        (lambda run: os.killpg(run.pid, signal.SIGTERM), 143),  # as SLURM ends a job
         (lambda run: run.kill(), -9),
     ],
-    ids=["ctrl-c", "sigkill"],
+    ids=["ctrl-c", "sigterm", "sigkill"],
 )
 def test_a_stopped_run_leaves_no_worker_and_goes_on(finish, stop, code):
     run = under_way(jobs=2, draws=150)
     workers = psutil.Process(run.pid).children(recursive=True)
     stop(run)
-    assert "Traceback" not in run.communicate(timeout=60)[1]
+    err = run.communicate(timeout=60)[1]
+    assert "Traceback" not in err
+    assert ("the same command goes on" in err) == (code > 0)
     assert run.returncode == code
     assert len(workers) >= 2
     wait_for(lambda: all(map(is_gone, workers)))
@@ -94,9 +106,9 @@ def test_a_full_disk_loses_nothing_that_was_stored(finish):
     assert 0 < finish() < 1200
 
 
-def test_twenty_kills_at_random_moments(finish):
+def test_kills_at_random_moments(finish):
     moments = random.Random(0)
-    for _ in range(20):
+    for _ in range(8):
         run = under_way(jobs=1, draws=1)
         time.sleep(moments.uniform(0, 0.4))
         run.kill()

@@ -1,6 +1,7 @@
 """Which stored trials are reused, and what becomes of a folder that is not as expected."""
 
 import json
+import os
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -127,3 +128,25 @@ def test_outputs_are_replaced_together_or_not_at_all(cli, monkeypatch):
     assert code == 2
     assert "No space left" in err
     assert {path: path.read_bytes() for path in STORE.parent.iterdir()} == before
+
+
+@pytest.mark.parametrize("first_run", [True, False])
+def test_a_file_that_is_open_elsewhere_leaves_every_file_as_it_was(cli, monkeypatch, first_run):
+    def windows(source, target, replace=os.replace):
+        if Path(target).name == "summary.csv":
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    def outputs():
+        return {path: path.read_bytes() for path in STORE.parent.glob("*") if path != STORE}
+
+    if not first_run:
+        cli("sweep", write_config())
+    before = outputs()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", windows)
+        code, _, err = cli("sweep", write_config(seed=1))
+    assert code == 2
+    assert "summary.csv: Access is denied. If another program has it open" in err
+    assert outputs() == before
+    assert "reused 24 of 24" in cli("sweep", "small.yaml").err
