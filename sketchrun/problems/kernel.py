@@ -8,17 +8,56 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.memory import require_memory
+from sketchrun.data.dataset import LARGE
 from sketchrun.linalg.factor import EPS, orthonormal_basis
-from sketchrun.linalg.matrix import Dense, Matrix
+from sketchrun.linalg.matrix import Dense, Matrix, spans
 from sketchrun.linalg.structured import Diagonal
 from sketchrun.problems.regularized import Regularized
 
+_TILE = 2048
+"""The side of the piece of a kernel matrix that is computed at a time."""
+
 
 def kernel_matrix(rows: Matrix, samples: Matrix, gamma: float) -> Matrix:
-    from sklearn.metrics.pairwise import rbf_kernel
+    """exp(−gamma ‖a − b‖²); in single precision if the samples are, and there are many."""
+    (count, _), (n, _) = rows.shape, samples.shape
+    single = samples.as_stored is not samples and n * n >= LARGE
+    # New rows' kernel is held beside the samples' own.
+    entries = n * n + (0 if rows is samples else count * n)
+    try:
+        size = (4 if single else 8) * entries + 4 * samples.stored
+        require_memory(size, f"the kernel matrix of {n:,} samples")
+    except InputError as error:
+        raise InputError(f"{error}; use fewer rows (`train`), or `random_features`") from None
+    K = np.empty((count, n), np.float32 if single else np.float64)
+    if single:
+        _fill_in_single(K, rows, samples, gamma)
+    else:
+        from sklearn.metrics.pairwise import rbf_kernel
 
-    require_memory(16 * rows.shape[0] * samples.shape[0], "the kernel matrix")
-    return Dense(rbf_kernel(rows.explicit(), samples.explicit(), gamma))
+        explicit = samples.explicit()
+        for span in spans(count, _TILE):
+            K[span] = rbf_kernel(rows.rows(span).explicit(), explicit, gamma)
+    return Dense(K)
+
+
+def _fill_in_single(K: np.ndarray, rows: Matrix, samples: Matrix, gamma: float) -> None:
+    """Tile by tile, and only half of a symmetric matrix. Centring keeps the distances' digits."""
+    centre = samples.rows(slice(0, _TILE)).toarray().mean(axis=0)
+
+    def centred(matrix: Matrix, span: slice) -> tuple[np.ndarray, np.ndarray]:
+        block = ((matrix.rows(span).toarray() - centre) * np.sqrt(2 * gamma)).astype(np.float32)
+        return block, (np.einsum("ij,ij->i", block, block, dtype=float) / 2).astype(np.float32)
+
+    for down in spans(len(K), 4 * _TILE):
+        left, left_norms = centred(rows, down)
+        for across in spans(down.stop if rows is samples else K.shape[1], _TILE):
+            right, right_norms = centred(samples, across)
+            tile = left @ right.T
+            tile -= left_norms[:, None] + right_norms
+            K[down, across] = np.exp(np.minimum(tile, 0, out=tile), out=tile)
+            if rows is samples and across.stop <= down.start:
+                K[across, down] = tile.T
 
 
 class KernelProgram(Regularized):
@@ -34,6 +73,12 @@ class KernelProgram(Regularized):
     def norm(self, x: np.ndarray) -> float:
         w = x[: self.d]
         return float(np.sqrt(max(np.vdot(w, self.A.dot(w)), 0.0)))
+
+    def value(self, x: np.ndarray, w: np.ndarray) -> float:
+        """The predictions hold Kx already, which spares a pass over K."""
+        image = w - x[self.d :].sum(axis=0) - (0 if self.offset is None else self.offset)
+        penalty = self.loss.lambda_ * max(float(np.vdot(x[: self.d], image)), 0.0) / 2
+        return self.weight * self.loss.total(w, self.y) + penalty
 
     def basis_and_image(self, V: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A basis Q of the span of V with QᵀKQ = I, and KQ, from one product with K."""
