@@ -1,12 +1,22 @@
-"""Standardising and feature maps. Test rows are mapped exactly as the training rows are."""
+"""Standardising and feature maps. Test rows and new rows are mapped as the training rows are."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from sketchrun.core.memory import require_memory
+from sketchrun.core.errors import InputError
+from sketchrun.data.convolution import Architecture, learn
 from sketchrun.data.dataset import LARGE, Dataset
-from sketchrun.linalg.matrix import spans
+from sketchrun.data.footprint import Footprint
+from sketchrun.data.fourier import FourierFeatures
+from sketchrun.linalg.matrix import Dense, Matrix, as_matrix
+from sketchrun.linalg.structured import Shifted
+
+Map = Callable[[Matrix], Matrix]
 
 
 def prepare(
@@ -15,8 +25,13 @@ def prepare(
     standardize: bool = False,
     features: tuple[int, float] | None = None,
     rng: np.random.Generator | None = None,
+    layer: Architecture | None = None,
 ) -> Dataset:
-    """`features` is the number of random Fourier features and their gamma."""
+    """The convolutional layer, standardising, then `features`: how many Fourier ones, and gamma."""
+    if layer or features:
+        Footprint.of(data, layer, features[0] if features else 0).require()
+    if layer:
+        data = _convolved(data, layer, np.random.default_rng(rng))
     if standardize:
         data = _standardized(data)
     if features:
@@ -37,21 +52,55 @@ def _standardized(data: Dataset) -> Dataset:
     )
 
 
+def _convolved(data: Dataset, architecture: Architecture, rng: np.random.Generator) -> Dataset:
+    layer, features = learn(architecture, data.matrix, rng)
+    return _mapped(data, layer, features, layer(data.test.matrix) if data.test else None)
+
+
 def _fourier_features(data: Dataset, count: int, gamma: float, rng: np.random.Generator) -> Dataset:
-    """√(2/D) cos(Wx + b) with W ~ N(0, 2γ) (Rahimi and Recht 2007); in float32 if large."""
-    from sklearn.kernel_approximation import RBFSampler
+    precision = np.dtype(np.float32 if data.matrix.shape[0] * count >= LARGE else np.float64)
+    features = FourierFeatures(count, gamma, int(rng.integers(2**32)), precision)
+    parts = [part.matrix for part in (data, data.test) if part]
+    return _mapped(data, features, *features.of_each(parts))
 
-    n, d = data.matrix.shape
-    precision = np.dtype(np.float32 if n * count >= LARGE else np.float64)
-    require_memory(n * count * precision.itemsize, f"a matrix of {n} × {count} random features")
-    sampler = RBFSampler(gamma=gamma, n_components=count, random_state=rng.integers(2**32))
-    sampler.fit(np.zeros((1, d), precision))
 
-    def mapped(part: Dataset) -> np.ndarray:
-        features = np.empty((part.matrix.shape[0], count), precision)
-        for span in spans(len(features), 1024):
-            features[span] = sampler.transform(part.matrix.rows(span).toarray().astype(precision))
-        return features
+def _mapped(data: Dataset, mapping: Map, train: Dense, test: Dense | None = None) -> Dataset:
+    """The data in new columns. All that was known of the old ones is dropped."""
+    encode = data.encode or partial(_plain_rows, columns=data.matrix.shape[1])
+    if data.standardized_by:
+        mean, scale = data.standardized_by
+        encode = _Then(encode, partial(Shifted, mean=mean, scale=scale))
+    return replace(
+        data,
+        A=train.array,
+        test=replace(data.test, A=test.array, names=()) if data.test and test else None,
+        encode=_Then(encode, mapping),
+        names=(),
+        standardized_by=None,
+        planted=None,
+        noise_variance=None,
+        matrix_rows=None,
+    )
 
-    test = data.test and replace(data.test, A=mapped(data.test))
-    return Dataset(mapped(data), data.y, data.classes, test=test, notes=data.notes)
+
+@dataclass(frozen=True)
+class _Then:
+    first: Callable[[Any], Matrix]
+    second: Map
+
+    def __call__(self, rows: Any) -> Matrix:
+        return self.second(self.first(rows))
+
+
+def _plain_rows(rows: Any, columns: int) -> Matrix:
+    """New rows for data whose reader left no encoding."""
+    if not (isinstance(rows, Matrix) or sparse.issparse(rows)):
+        try:
+            rows = np.asarray(rows, float)
+        except (TypeError, ValueError):
+            raise InputError("the new rows should be a matrix of numbers") from None
+        if not np.isfinite(rows).all():
+            raise InputError("the new rows have missing or infinite values")
+    if rows.shape[1:] != (columns,):
+        raise InputError(f"the new rows should have {columns} columns, not the shape {rows.shape}")
+    return as_matrix(rows)

@@ -1,13 +1,17 @@
 """The base class of everything that can stand under `data:` in a config."""
 
 from pathlib import Path
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
+from pydantic import Field
 
+from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Count, Part, Positive
 from sketchrun.core.streams import digest
+from sketchrun.data.convolution import Architecture
 from sketchrun.data.dataset import Dataset, Target
+from sketchrun.data.images import ImageShape
 from sketchrun.data.prepare import prepare
 
 
@@ -19,6 +23,14 @@ class Source(Part):
 
     intercept: bool = False
     """Fit an intercept, which is never constrained or penalised."""
+    filters: Count | None = None
+    """Pass each row, an image, through a random convolutional layer with this many filters."""
+    patch: Annotated[int, Field(ge=2, le=64)] | None = None
+    """The side of a filter, in pixels. By default 6, or half the side of a smaller image."""
+    pool: Count | None = None
+    """Each filter's responses are averaged over a grid with this side. By default 3."""
+    image_shape: tuple[Count, ...] = ()
+    """One image's array, such as [32, 32, 3] or [3, 32, 32]. By default a grey square."""
     standardize: bool = False
     """Give each column mean 0 and variance 1."""
     random_features: Count | None = None
@@ -32,8 +44,19 @@ class Source(Part):
 
     def load(self, rng: np.random.Generator, target: Target) -> Dataset:
         """The prepared data."""
+        for key in ("patch", "pool", "image_shape"):
+            if getattr(self, key) and not self.filters:
+                raise InputError(f"`{key}` is for the convolutional layer; set `filters` too")
+        data, layer = self.read(rng, target), None
+        if self.filters:
+            image = self.image(data.matrix.shape[1])
+            layer = Architecture.of(image, self.filters, self.patch, self.pool)
         features = (self.random_features, self.gamma) if self.random_features else None
-        return prepare(self.read(rng, target), self.intercept, self.standardize, features, rng)
+        return prepare(data, self.intercept, self.standardize, features, rng, layer)
+
+    def image(self, columns: int) -> ImageShape:
+        """How a row of so many columns is an image."""
+        return ImageShape.of(self.image_shape, columns)
 
     def origin(self, seed: int) -> str:
         """What its streams derive from. A file's must not depend on its name or its format."""

@@ -9,6 +9,7 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Count
 from sketchrun.data.dataset import Dataset, Target
+from sketchrun.data.images import ImageShape
 from sketchrun.data.source import Source
 from sketchrun.files.named import bundled, cifar10, mnist
 from sketchrun.files.named.corpus import Corpus, Split
@@ -29,6 +30,8 @@ class NamedData(Source):
     """With `parity`, even digits against odd ones."""
     train: Count | None = None
     """Use the first so many training rows."""
+    validation: Count | None = None
+    """Test on the last so many training rows and fit on others: for choosing settings."""
 
     def read(self, rng: np.random.Generator, target: Target) -> Dataset:
         if self.classes == "parity" and self.dataset not in ("digits", "mnist"):
@@ -36,16 +39,22 @@ class NamedData(Source):
         if self.dataset == "diabetes" and target == "label":
             raise InputError("diabetes has no classes; use a regression problem, or breast_cancer")
         corpus = self._corpus()
+        if self.validation:
+            corpus = corpus.holding_out(self.validation)
         A, y = corpus.train
         if self.train and self.train > len(A):
-            raise InputError(f"`train` is {self.train:,}, but {self.dataset} has {len(A):,} rows")
+            rest = f"{len(A):,} rows" + " beside those of `validation`" * bool(self.validation)
+            raise InputError(f"`train` is {self.train:,}, but {self.dataset} has {rest}")
         rows = self.train or corpus.usual_rows
         data = self._dataset(corpus, (A[:rows], y[:rows]), target)
         if target == "label" and np.ptp(np.asarray(data.y)) == 0:
             raise InputError(f"the first rows of {self.dataset} have one class only; raise `train`")
-        return replace(
-            data, test=self._dataset(corpus, corpus.test, target) if corpus.test else None
-        )
+        test = self._dataset(corpus, corpus.test, target) if corpus.test else None
+        return replace(data, test=test, notes=corpus.notes)
+
+    def image(self, columns: int) -> ImageShape:
+        usual = cifar10.SHAPE if self.dataset == "cifar10" else ()
+        return ImageShape.of(self.image_shape or usual, columns)
 
     def files(self) -> list[Path]:
         if self.path and self.dataset in ("mnist", "cifar10"):

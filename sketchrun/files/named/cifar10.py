@@ -1,5 +1,6 @@
 """CIFAR-10, from the batches of its binary version."""
 
+from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,13 @@ _CLASSES = (
     "ship",
     "truck",
 )
+SHAPE = (3, 32, 32)
 _RECORD = 1 + 3 * 32 * 32
+_JPEG_COPY = "b84471b23938f9b3871a6efb6808208c25a3cd746c8ff45de412b9f0d58eb502"
+"""The SHA-256 of the training labels in a copy that went through JPEG and is in another order.
+
+Labels, unlike pixels, do not depend on the decoder.
+"""
 _ADVICE = (
     "download the binary version from https://www.cs.toronto.edu/~kriz/cifar.html, "
     "unpack it and pass the folder with --set data.path=FOLDER"
@@ -32,7 +39,10 @@ def load(path: Path | None) -> Corpus:
         raise InputError(f"cifar10 needs its files: {_ADVICE}")
     *train, test = files(path)
     names = sum((pixel_names(32, colour) for colour in ("red", "green", "blue")), ())
-    return Corpus(_split(train), _split([test]), names, _CLASSES)
+    images, labels = _split(train)
+    lossy = sha256(labels.tobytes()).hexdigest() == _JPEG_COPY
+    notes = ("these images are a lossy JPEG copy of CIFAR-10, not the official set",) * lossy
+    return Corpus((images, labels), _split([test]), names, _CLASSES, notes=notes)
 
 
 def files(path: Path) -> list[Path]:

@@ -1,8 +1,10 @@
 """A named data set as it is stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from sketchrun.core.errors import InputError
 
 Split = tuple[np.ndarray, np.ndarray]
 """Rows and their targets. Pixels stay bytes until the rows in use are known."""
@@ -19,6 +21,16 @@ class Corpus:
     """Sorted names, which the targets index."""
     usual_rows: int | None = None
     """How many training rows to use by default, if not all."""
+    notes: tuple[str, ...] = ()
+
+    def holding_out(self, rows: int) -> "Corpus":
+        """With the last training rows in place of the test rows."""
+        A, y = self.train
+        if rows >= len(A):
+            raise InputError(
+                f"`validation` is {rows:,}, which leaves none of {len(A):,} rows to fit"
+            )
+        return replace(self, train=(A[:-rows], y[:-rows]), test=(A[-rows:], y[-rows:]))
 
 
 def pixel_names(side: int, prefix: str = "pixel") -> tuple[str, ...]:
