@@ -10,8 +10,8 @@ from sketchrun.problems import Regularized, SmoothLoss
 from sketchrun.problems.kernel import KernelProgram
 
 
-class _Direction(NamedTuple):
-    """A column for each model."""
+class Direction(NamedTuple):
+    """A change of the weights and its image under A, with a column for each model."""
 
     x: np.ndarray
     image: np.ndarray
@@ -21,30 +21,30 @@ class _Direction(NamedTuple):
 class Search:
     """Exact searches along conjugate directions (Polak–Ribière), for each model on its own."""
 
-    last: tuple[_Direction, _Direction] | None = None
+    last: tuple[Direction, Direction] | None = None
     """The previous step's steepest direction, and the one that it searched along."""
 
-    def step(self, program: Regularized[SmoothLoss], w: np.ndarray, r: np.ndarray) -> np.ndarray:
+    def step(self, program: Regularized[SmoothLoss], w: np.ndarray, r: np.ndarray) -> Direction:
         """From the point with the predictions w, where r is −∇F/λ outside the subspace."""
 
-        def inner(u: _Direction, v: _Direction) -> np.ndarray:
+        def inner(u: Direction, v: Direction) -> np.ndarray:
             return (u.x * (v.image if isinstance(program, KernelProgram) else v.x)).sum(axis=0)
 
-        along = steepest = _Direction(r, program.A.dot(r))
+        along = steepest = Direction(r, program.A.dot(r))
         if self.last:
             before, went = self.last
             size = inner(steepest, steepest)
             carry = np.maximum(size - inner(steepest, before), 0) / nonzero(inner(before, before))
             # Start afresh where the old direction would undo half of the descent.
             carry = np.where(carry * inner(steepest, went) > -size / 2, carry, 0)
-            along = _Direction(r + carry * went.x, steepest.image + carry * went.image)
+            along = Direction(r + carry * went.x, steepest.image + carry * went.image)
         self.last = steepest, along
         descent, size = inner(steepest, along), inner(along, along)
         lengths = [
             _length(program.column(j), w[:, [j]], along.image[:, [j]], descent[j], size[j])
             for j in range(r.shape[1])
         ]
-        return along.x * lengths
+        return Direction(along.x * lengths, along.image * lengths)
 
 
 def _length(

@@ -37,17 +37,19 @@ def iterate(
 ) -> Iterator[Step]:
     """Lacotte–Pilanci, equation (47), in the variable b = a + Qᵀx. Ends only before an overflow."""
     Q, AQ, d, seconds = embedding.Q, embedding.AQ, program.d, Phases(embedding.seconds)
-    solution, search = None, Search()
+    solution, search, image = None, Search(), None
     while x is None or np.abs(x).max() < 1e50:
-        began, full = perf_counter(), program
+        began = perf_counter()
+        # The error of a first step, or of a solver on a budget, dwarfs single precision's.
+        rough = recovery != "first_order" and (x is None or solver.budgeted)
+        full = replace(program, A=program.A.as_stored) if rough else program
         if x is None:
             x, small = program.zeros(), program.on(AQ)
             inside = small.zeros()[: small.d]
-            if recovery != "first_order":  # the sketch's error dwarfs single precision's
-                full = replace(program, A=program.A.as_stored)
         else:
             inside = embedding.coordinates(x[:d])
-            small = program.on(AQ, program.A.dot(x[:d]) - AQ.dot(inside))
+            image = image if rough and image is not None else full.A.dot(x[:d])
+            small = program.on(AQ, image - AQ.dot(inside))
         here = np.vstack([inside, x[d:]])
         solution = solver.solve(small, solution and replace(solution, x=here))
         if recovery == "line_search" and solver.budgeted:
@@ -57,11 +59,12 @@ def iterate(
         predictions = small.predictions(solution.x)
         dual, _ = small.dual_point(predictions, solution.dual)
         zero_order = np.vstack([x[:d] + Q @ (b - inside), intercept])
-        x = through_dual(full, dual, intercept)
+        x, image = through_dual(full, dual, intercept), None
         if recovery != "first_order":
             outward = embedding.outside(x[:d] - zero_order[:d])
             if recovery == "line_search":
-                outward = search.step(full, predictions, outward)
+                outward, change = search.step(full, predictions, outward)
+                image = predictions + change - intercept.sum(axis=0)
             x[:d] = zero_order[:d] + outward
         seconds, spent = seconds.plus(solve=solved - began), perf_counter() - solved
         yield Step(small, solution, zero_order, x, seconds, spent)

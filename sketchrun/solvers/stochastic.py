@@ -7,6 +7,7 @@ import numpy as np
 
 from sketchrun.core.parts import Count, Positive, register
 from sketchrun.core.streams import generator
+from sketchrun.linalg.factor import EPS
 from sketchrun.problems import Problem, Regularized, SmoothLoss
 from sketchrun.solvers.base import Solver
 from sketchrun.solvers.columns import starting_point
@@ -14,7 +15,7 @@ from sketchrun.solvers.newton import newton_step
 from sketchrun.solvers.solution import Solution
 
 
-class _Stochastic(Solver):
+class Stochastic(Solver):
     budgeted: ClassVar[bool] = True
     epochs: Positive = 10
     """Passes over the samples."""
@@ -56,7 +57,7 @@ def _gradient(program: Regularized[SmoothLoss], x: np.ndarray) -> Any:
 
 
 @register("sgd")
-class SGD(_Stochastic):
+class SGD(Stochastic):
     """Mini-batch stochastic gradient descent with a fixed step."""
 
     step: Positive = 10.0
@@ -88,7 +89,7 @@ class SVRG(SGD):
 
 
 @register("subsampled_newton")
-class SubsampledNewton(_Stochastic):
+class SubsampledNewton(Stochastic):
     """Full gradients, and Hessians of a batch. An epoch is one step; the first five are damped."""
 
     batch: Count = 1500
@@ -99,9 +100,29 @@ class SubsampledNewton(_Stochastic):
         loss, steps = program.loss, int(np.ceil(self.epochs))
         for step in range(steps):
             gradient, batch = _gradient(program, x), self._sample(program, rng)
-            A = batch.A.toarray()
             roots = np.sqrt(batch.weight * loss.curvature(batch.predictions(x), batch.y))
-            for j in range(x.shape[1]):
-                move = newton_step(roots[:, [j]] * A, roots[:, [j]], loss.lambda_, gradient[:, [j]])
-                x[:, [j]] += (0.2 if step < 5 else 1.0) * move
+            moves = _newton_steps(batch.A.toarray(), roots, loss.lambda_, gradient)
+            x += (0.2 if step < 5 else 1.0) * moves
         return Solution(x, steps)
+
+
+def _newton_steps(A: np.ndarray, roots: np.ndarray, lam: float, gradient: np.ndarray) -> np.ndarray:
+    """For each model, with the Hessian that the rows of A make when scaled by its roots."""
+    n, d = A.shape
+    if d > 2 * n and roots.shape[1] > 1:
+        # The models share the rows' span, so one Gram matrix serves all. Outside it H is λI.
+        values, vectors = np.linalg.eigh(A @ A.T)
+        keep = values > n * EPS * values[-1]
+        rows, turn = (
+            vectors[:, keep] * np.sqrt(values[keep]),
+            vectors[:, keep] / np.sqrt(values[keep]),
+        )
+        if keep.any():
+            inside = turn.T @ (A @ gradient[:d])
+            small = _newton_steps(rows, roots, lam, np.vstack([inside, gradient[d:]]))
+            moves = A.T @ (turn @ (small[: len(inside)] + inside / lam)) - gradient[:d] / lam
+            return np.vstack([moves, small[len(inside) :]])
+    columns = ([j] for j in range(roots.shape[1]))
+    return np.hstack(
+        [newton_step(roots[:, j] * A, roots[:, j], lam, gradient[:, j]) for j in columns]
+    )

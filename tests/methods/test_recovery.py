@@ -116,3 +116,10 @@ def test_the_objective_does_not_rise_even_where_the_small_solver_overshoots():
 def test_what_makes_no_sense_is_refused(method, options, kind, cause):
     with pytest.raises(InputError, match=cause):
         METHODS[method](**options).require(PROBLEMS[kind](lambda_=1), intercept=False)
+
+
+@FORMS
+def test_a_rough_solver_and_the_search_converge_together(intercept, kernel):
+    full, rough = instance(intercept, kernel), SOLVERS["rough_newton"](epochs=2)
+    (found,) = solutions(full.program, 8, [{"line_search": True, "iterations": 25}], solver=rough)
+    assert full.program.norm(found.x - full.exact.x) < 1e-4 * full.size
