@@ -1,6 +1,9 @@
 """`sweep`: a config in, its trials out."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,7 @@ from sketchrun.config.values import build
 from sketchrun.core.errors import InputError
 from sketchrun.core.streams import seed_of
 from sketchrun.files.memory import InMemory
+from sketchrun.report.outputs import write_results
 from sketchrun.results.folder import Results
 from sketchrun.runner.execution import Execution
 from sketchrun.runner.plan import Plan, make_plan
@@ -110,11 +114,11 @@ def run_sweep(
     plan: Plan, out: Path | None, how: Execution, fresh: bool, command: str = ""
 ) -> tuple[Results, list[Path]]:
     """The results, and the files that were written."""
+    if out:
+        how = replace(how, meanwhile=partial(import_module, "sketchrun.report.figure"))
     with ending_cleanly(), swept(plan, out, how, fresh) as results:
         if out is None:
             return results, []
-        from sketchrun.report.outputs import write_results
-
         results.run["command"] = command
         return results, write_results(results, out)
 

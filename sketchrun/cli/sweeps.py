@@ -13,6 +13,7 @@ from sketchrun.results.curves import spelled
 from sketchrun.results.folder import Results
 from sketchrun.runner.execution import TrialFailed, workers_for
 from sketchrun.runner.preflight import preflight
+from sketchrun.runner.reuse import COUNTED
 
 
 def sweep(config: str, options: Options, out: Path | None, fresh: bool) -> int:
@@ -26,7 +27,7 @@ def sweep(config: str, options: Options, out: Path | None, fresh: bool) -> int:
         return 1
     except (KeyboardInterrupt, SystemExit) as stop:
         again = "the same command without --fresh" if fresh else "the same command"
-        say(f"interrupted; finished trials are stored, and {again} goes on from them")
+        say(f"interrupted; finished solves are stored, and {again} goes on from them")
         if isinstance(stop, SystemExit):
             raise
         return 130
@@ -40,9 +41,10 @@ def tell_failures(results: Results) -> int:
     """Returns the exit code."""
     failed, diverged, total = results.summary[["failed", "diverged", "trials"]].sum()
     if diverged:
-        say(f"the iteration diverged in {diverged:,} of {total:,} trials; the figure marks them")
+        share = f"{diverged:,} of {total:,} trials, {COUNTED}"
+        say(f"the iteration diverged in {share}; the figure marks them")
     if failed:
-        say(f"{failed:,} of {total:,} trials failed; the `reason` column of trials.csv says why:")
+        say(f"{failed:,} of {total:,} trials failed, {COUNTED}; `reason` in trials.csv says why:")
         for reason, count in list(results.run["failures"].items())[:5]:
             say(f"  {count:,} × {reason}")
     return int(failed > 0)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.streams import digest, generator
+from sketchrun.report.tolerance import ROUNDING
 from sketchrun.results.curves import joined, spelled
 from sketchrun.results.folder import Results
 from sketchrun.results.layout import Layout
@@ -17,11 +18,8 @@ from sketchrun.results.summary import point_numbers
 from sketchrun.results.tables import read_table, require_numbers
 
 DIGITS = 10
-ROUNDING = 1e-9
-"""Errors, and excesses of a ratio over 1, that are below this are all alike."""
-
 PLOTTED = ["mean", "median", "q05", "q95"]
-SPREAD = ["stderr", "low", "high", "mean_log", "stderr_log"]
+_SPREAD = ["stderr", "low", "high", "mean_log", "stderr_log"]
 """The summary's other statistics of the plotted column."""
 _NUMBERS = ["trials", "failed", *PLOTTED, "score_mean", "score_sd", "well_posed"]
 _COLUMNS = [*_NUMBERS, "quantity", "seed", "stream"]
@@ -70,7 +68,7 @@ def baseline_of(results: Results) -> Baseline:
 
 def other_columns(summary: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     """The keys, and all else that the first file lacks, but for timings."""
-    timings = ["mean_seconds", *(SPREAD if layout.y == "seconds" else ())]
+    timings = ["mean_seconds", *(_SPREAD if layout.y == "seconds" else ())]
     return summary.drop(columns=[*_NUMBERS, *timings], errors="ignore")
 
 

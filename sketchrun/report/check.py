@@ -8,17 +8,15 @@ import pandas as pd
 from scipy import stats
 
 from sketchrun.core.errors import InputError
-from sketchrun.report.baseline import PLOTTED, ROUNDING, SPREAD, Baseline, Row, baseline_of
+from sketchrun.report.baseline import PLOTTED, Baseline, Row, baseline_of
+from sketchrun.report.tolerance import ROUNDING, TIGHT, slack
 from sketchrun.results.folder import Results
 from sketchrun.results.layout import SHARES
 from sketchrun.results.summary import point_numbers
 
-TIGHT = 1e-6
 FALSE_ALARM = 1e-3
 """Of a whole statistical check, split evenly over its comparisons."""
 
-_WIDEST_INTERVAL = 13
-"""In standard errors: Student's 97.5% quantile for two trials."""
 _STREAMS = {"seed": "seed", "trials": "trial count", "stream": "random stream"}
 
 
@@ -111,30 +109,20 @@ def _other_moves(
         yield f"the column {column} is in the baseline, and was not computed"
     columns, before = ours.intersection(theirs), dict(old.named(old.others))
     points = trials.groupby(point_numbers(trials, layout))
-    for (name, row), (_, rows) in zip(new.named(new.others), points, strict=True):
+    allowed = slack(results)
+    for (name, row), (number, rows) in zip(new.named(new.others), points, strict=True):
         if name in levels and name not in before:
             yield f"{name}: is missing from the baseline's other columns"
         for column in columns if name in levels and name in before else ():
             now, then = row[column], before[name][column]
             if (level := levels[name]) is None:
-                slack = _slack(column, row, rows[layout.y].astype(float))
-                moved = not np.isclose(now, then, TIGHT, slack, equal_nan=True)
+                moved = not np.isclose(now, then, TIGHT, allowed.at[number, column], equal_nan=True)
             else:
                 values = rows.get(column if column in rows else column.removeprefix("mean_"))
                 count = int(old.plotted["trials"].iloc[0])
                 moved = values is not None and _chance(values, then, count) < level / len(columns)
             if moved:
                 yield f"{name}: {_movement(column, now, then)}"
-
-
-def _slack(column: str, row: Row, plotted: pd.Series) -> float:
-    """A spread is a difference of larger numbers, so it is only as accurate as they are."""
-    if column in ("mean_log", "stderr_log"):
-        return TIGHT + ROUNDING / max(plotted.min(), ROUNDING**2) if plotted.count() else 0.0
-    size = row.get(column.removesuffix("_stderr"), 0) if column.endswith("_stderr") else 0
-    if column in SPREAD:
-        size = _WIDEST_INTERVAL * plotted.abs().max()
-    return ROUNDING + TIGHT * float(np.nan_to_num(abs(size)))
 
 
 def _chance(values: pd.Series, mean: float, count: int) -> float:

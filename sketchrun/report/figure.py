@@ -1,11 +1,10 @@
 """A summary as a figure. Every drawn number is in the summary."""
 
-import textwrap
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from io import BytesIO
+from itertools import groupby
 from math import ceil
+from operator import itemgetter
 from typing import Any
 
 import matplotlib.style
@@ -16,8 +15,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from sketchrun.report.axes import plain_ticks, positions, scale_axes
-from sketchrun.report.style import GAP, NEUTRAL, OVERLAY_DASHES, RC, Styles, as_text
+from sketchrun.report.axes import (
+    needs_excess_scale,
+    plain_ticks,
+    positions,
+    scale_axes,
+    share_ranges,
+)
+from sketchrun.report.fonts import families_for
+from sketchrun.report.style import GAP, NEUTRAL, OVERLAY_DASHES, RC, Styles, wrapped
 from sketchrun.results.curves import in_order, split
 from sketchrun.results.layout import STATISTICS, Layout
 
@@ -28,29 +34,30 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "diverged": ("some trials diverged", {"marker": "o", "markersize": 10}),
 }
 
+
 Legend = dict[str, Any]
 
 
-def render(summary: pd.DataFrame, layout: Layout, formats: list[str]) -> list[bytes]:
+def render(
+    summary: pd.DataFrame, layout: Layout, formats: list[str], titled: bool = True
+) -> list[bytes]:
     """The figure's file in each format. The same numbers give the same bytes."""
-    files = []
-    with _styled():
-        figure = draw(summary, layout)
+    files, texts = [], [layout.model_dump_json(), *summary[list(layout.keys)].to_numpy().ravel()]
+    families = families_for("".join({str(text) for text in texts}))
+    # A PDF can embed only TrueType fonts as type 42, and installed ones may be of any kind.
+    fonts: Any = {"font.family": families, "pdf.fonttype": 42 if len(families) == 1 else 3}
+    with matplotlib.style.context(["default", RC, fonts]), warnings.catch_warnings(action="ignore"):
+        figure = draw(summary, layout, titled)
         for kind in formats:
             buffer = BytesIO()
             metadata = {"CreationDate": None} if kind == "pdf" else None
             figure.savefig(buffer, format=kind, metadata=metadata)
+            figure.set_layout_engine("none")  # the next format keeps this layout
             files.append(buffer.getvalue())
     return files
 
 
-@contextmanager
-def _styled() -> Iterator[None]:
-    with matplotlib.style.context(["default", RC]), warnings.catch_warnings(action="ignore"):
-        yield
-
-
-def draw(summary: pd.DataFrame, layout: Layout) -> Figure:
+def draw(summary: pd.DataFrame, layout: Layout, titled: bool = True) -> Figure:
     panels, shown = list(split(summary, layout.plot.panels)), [layout.y, *layout.plot.beside]
     hidden, panels = len(panels) - _MOST_PANELS, panels[:_MOST_PANELS]
     cells = [(name, title, rows) for name in shown for title, rows in panels]
@@ -58,15 +65,28 @@ def draw(summary: pd.DataFrame, layout: Layout) -> Figure:
     across = 2 if len(cells) == 4 else across
     down = ceil(len(cells) / across)
     styles, extras = Styles.of(summary, layout), Legend()
+    by_excess, xs = needs_excess_scale(summary, layout), []
     width = 2.5 + (5.4 if across == 1 else 3.5 * across)
     figure = Figure((width, 1.2 + (3.3 if down == 1 else 2.7 * down)), layout="constrained")
     figure.get_layout_engine().set(w_pad=0.08, h_pad=0.07)  # type: ignore[union-attr, call-arg]
     for number, (name, title, rows) in enumerate(cells, 1):
         axes = figure.add_subplot(down, across, number)
-        axes.set_title(_wrapped(title, 44))
+        axes.set_title(wrapped(title, 44))
+        whole = summary if layout.plot.same_axes else rows
+        whole = whole.assign(_x=positions(axes, whole[layout.column(layout.x)]))
+        rows = whole.loc[rows.index]
+        scale_axes(axes, whole, name, layout, by_excess)
         _panel(axes, rows, name, layout, styles, extras)
-    title = layout.title + (f" ({hidden} more panels are not drawn)" if hidden > 0 else "")
-    figure.suptitle(_wrapped(title, int(10.5 * width)), x=0.01, horizontalalignment="left")
+        xs.append(whole["_x"])
+    for first in range(0, len(cells), len(panels)) if layout.plot.same_axes else ():
+        share_ranges(figure.axes[first : first + len(panels)])
+    for axes, x in zip(figure.axes, xs, strict=True):
+        plain_ticks(axes, x)
+    if titled:
+        figure.suptitle(wrapped(layout.title, int(10.5 * width)), x=0.01, ha="left")
+    notes = [*layout.notes, *[f"{hidden} more panels are not drawn"] * (hidden > 0)]
+    if notes:
+        figure.supxlabel(wrapped("; ".join(notes), int(14 * width)), x=0.01, ha="left", size=8)
     _legend(figure, styles, extras)
     return figure
 
@@ -74,28 +94,26 @@ def draw(summary: pd.DataFrame, layout: Layout) -> Figure:
 def _panel(
     axes: Axes, rows: pd.DataFrame, name: str, layout: Layout, styles: Styles, extras: Legend
 ) -> None:
-    rows = rows.assign(_x=positions(axes, rows[layout.column(layout.x)]))
     curves = [
         (in_order(curve, layout), styles.colors[color], styles.markers[marker])
         for color, colored in split(rows, styles.color_keys)
         for marker, curve in split(colored, styles.marker_keys)
     ]
     is_main, column = name == layout.y, layout.column(name)
-    scale_axes(axes, rows, name, layout)
     for curve, color, shape in curves:
         axes.plot(curve["_x"], curve[column], color=color, **shape)
         if layout.plot.band != "none" and rows["trials"].max() > 1:
             _band(axes, curve, name, color, layout, extras)
-    if is_main or name in STATISTICS:
-        limits = axes.get_ylim()
-        for overlay, dashes in zip(layout.plot.overlay, OVERLAY_DASHES * 9, strict=False):
-            lines = [
-                (curve["_x"], curve[layout.column(overlay)], color) for curve, color, _ in curves
-            ]
+    limits = axes.get_ylim()
+    for overlay, dashes in zip(layout.plot.overlay, OVERLAY_DASHES * 9, strict=False):
+        # Beside the main panel, `error` gets the overlay `forecast_error`.
+        drawn = layout.column(overlay) if is_main or name in STATISTICS else f"{overlay}_{name}"
+        if drawn in rows:
+            lines = [(curve["_x"], curve[drawn], color) for curve, color, _ in curves]
             _overlay(axes, lines, layout.label(overlay), dashes, extras)
-        if axes.get_yscale() == "log":  # a bound that is far away must not flatten the measurements
-            low, high = axes.get_ylim()
-            axes.set_ylim(max(low, limits[0] / 100), min(high, limits[1] * 1000))
+    if axes.get_yscale() == "log":  # a bound that is far away must not flatten the measurements
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, limits[0] / 100), min(high, limits[1] * 1000))
     if layout.plot.mark and np.isfinite(at := rows[layout.column(layout.plot.mark)].mean()):
         line = axes.axvline(at, color=NEUTRAL, linewidth=1, linestyle=(0, (2, 2)))
         extras[layout.label(layout.plot.mark)] = line
@@ -106,7 +124,6 @@ def _panel(
             (extras[label],) = axes.plot(flagged["_x"], flagged[column], **style)
             blank = flagged.loc[flagged[column].isna(), "_x"]  # no value: marked on the axis
             axes.plot(blank, np.zeros(len(blank)), transform=axes.get_xaxis_transform(), **style)
-    plain_ticks(axes, rows["_x"])
 
 
 def _band(
@@ -119,6 +136,8 @@ def _band(
         return
     elif layout.plot.band == "quantiles":
         low, high, label = curve["q05"], curve["q95"], "5% to 95% of the trials"
+    if axes.get_yscale() == "function":
+        low = low.where(low > 1, 1 + (curve["q05"] - 1) / 3)
     if axes.get_yscale() == "log":  # an interval that reaches zero must not stretch the axis
         low = low.where(low > curve["q05"] / 3, curve["q05"] / 3)
     axes.fill_between(curve["_x"], low, high, color=color, alpha=0.13, linewidth=0)
@@ -126,19 +145,31 @@ def _band(
 
 
 def _overlay(axes: Axes, lines: list[Any], label: str, dashes: Any, extras: Legend) -> None:
-    """Once in black where it is the same for every curve, and otherwise in each curve's colour."""
+    """Once in black for all the curves that share it, and otherwise in each curve's colour."""
     curves, lines = len(lines), [line for line in lines if line[1].notna().any()]
     if not lines:
         return
+    by_color = [list(group) for _, group in groupby(lines, itemgetter(2))]
+    merged = _merged(lines, curves == 1)
+    lines = merged or [line for group in by_color for line in _merged(group) or group]
+    is_level = pd.concat([y for _, y, _ in lines]).nunique() == 1 and len(lines[0][0]) > 1
+    style = {"linestyle": dashes, "linewidth": 1.1, "marker": "" if is_level else ".", "ms": 2.5}
+    for x, y, color in lines:
+        if is_level and color == "black":
+            axes.axhline(y.mean(), color=color, zorder=3, **style)
+        else:
+            axes.plot(x, y, color=color, zorder=3, **style)
+    extras[label] = Line2D([], [], color="black", **style)
+
+
+def _merged(lines: list[Any], alone: bool = False) -> list[Any]:
+    """One black line, if these lines coincide."""
     points = pd.concat([pd.Series(y.to_numpy(float), x) for x, y, _ in lines]).groupby(level=0)
     agree = np.allclose(points.min(), points.max(), 1e-9, 0, equal_nan=True)
     shared = points.size().max() > 1 or points.first().nunique() == 1
-    if curves == 1 or (agree and shared and len(lines) > 1):
-        lines = [(points.first().index, points.first(), "black")]
-    style = {"linestyle": dashes, "linewidth": 1.1, "marker": ".", "markersize": 2.5}
-    for x, y, color in lines:
-        axes.plot(x, y, color=color, zorder=3, **style)
-    extras[label] = Line2D([], [], color="black", **style)
+    if alone or (agree and shared and len(lines) > 1):
+        return [(points.first().index, points.first(), "black")]
+    return []
 
 
 def _legend(figure: Figure, styles: Styles, extras: Legend) -> None:
@@ -151,15 +182,6 @@ def _legend(figure: Figure, styles: Styles, extras: Legend) -> None:
         [handle for _, handle in entries], ["-"] * len(entries), loc="outside right center"
     )
     for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(_wrapped(label, 27))  # given to legend(), a leading underscore would hide it
+        text.set_text(wrapped(label, 27))  # given to legend(), a leading underscore would hide it
     lines = sum(text.get_text().count("\n") + 1 for text in legend.get_texts())
     figure.set_figheight(max(figure.get_figheight(), 1.2 + 0.2 * lines))
-
-
-def _wrapped(text: str, width: int) -> str:
-    """A long text breaks after its first colon, which keeps a formula in one piece."""
-    if len(text) > width:
-        text = text.replace(": ", ":\n", 1)
-    parts = text.split("\n", 1)
-    lines = (textwrap.fill(part, width, max_lines=3, placeholder=" …") for part in parts)
-    return as_text("\n".join(lines))

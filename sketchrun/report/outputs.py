@@ -1,40 +1,85 @@
-"""Writing a results folder."""
+"""Writing a results folder. A run that changes no number changes no file but trials.csv."""
 
 import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from sketchrun.report.figure import render
-from sketchrun.results.folder import Results, replace_files
-from sketchrun.results.tables import write_table
+import numpy as np
+
+from sketchrun.core.errors import InputError
+from sketchrun.report.tolerance import TIGHT, slack
+from sketchrun.results.folder import OUTPUTS, Results, read_run, replace_files
+from sketchrun.results.layout import Layout
+from sketchrun.results.tables import read_table, write_table
 
 Writers = dict[Path, Callable[[Path], object]]
 
+_CIRCUMSTANCES = ("versions", "git_commit", "blas", "cpu", "system", "command")
+"""The keys of run.json that say where the numbers were first computed, and not what they are."""
+
 
 def write_results(results: Results, folder: Path) -> list[Path]:
-    text = json.dumps(_strict(results.run), indent=2, ensure_ascii=False) + "\n"
-    # run.json goes first: it is what marks the other files as ours.
-    writers: Writers = {
-        folder / "run.json": lambda path: path.write_bytes(text.encode(errors="replace"))
-    }
-    writers[folder / "trials.csv"] = lambda path: write_table(results.trials, path)
-    replace_files(writers := writers | _derived(results, folder))
-    return list(writers)
+    run = _strict(results.run)
+    text = json.dumps(run, indent=2, ensure_ascii=False) + "\n"
+    writers: Writers = {folder / "trials.csv": lambda path: write_table(results.trials, path)}
+    if not _holds(folder, run, results):
+        # run.json goes first: it is what marks the other files as ours.
+        first = {folder / "run.json": lambda path: path.write_bytes(text.encode(errors="replace"))}
+        writers = first | writers | _summary(results, folder) | _figures(results, folder)
+    replace_files(writers)
+    return [folder / name for name in OUTPUTS]
 
 
 def write_figure(results: Results, folder: Path) -> list[Path]:
-    replace_files(writers := _derived(results, folder))
-    return list(writers)
+    summary, figures = _summary(results, folder), _figures(results, folder)
+    replace_files(figures if _has_summary(folder, results) else summary | figures)
+    return [*summary, *figures]
 
 
-def _derived(results: Results, folder: Path) -> Writers:
+def render(summary: Any, layout: Layout, formats: list[str]) -> list[bytes]:
+    """Matplotlib takes half a second to import, and a rerun may not need it."""
+    from sketchrun.report import figure
+
+    return figure.render(summary, layout, formats)
+
+
+def _summary(results: Results, folder: Path) -> Writers:
+    return {folder / "summary.csv": lambda path: write_table(results.summary, path, digits=12)}
+
+
+def _figures(results: Results, folder: Path) -> Writers:
     png, pdf = render(results.summary, results.layout, ["png", "pdf"])
     return {
-        folder / "summary.csv": lambda path: write_table(results.summary, path, digits=12),
         folder / "figure.png": lambda path: path.write_bytes(png),
         folder / "figure.pdf": lambda path: path.write_bytes(pdf),
     }
+
+
+def _holds(folder: Path, run: dict[str, Any], results: Results) -> bool:
+    """Whether the folder already shows this run, as this release draws it."""
+
+    def essence(run: dict[str, Any]) -> tuple[Any, ...]:
+        release = run.get("versions", {}).get("sketchrun")
+        return release, {key: value for key, value in run.items() if key not in _CIRCUMSTANCES}
+
+    if not all((folder / name).is_file() for name in OUTPUTS if name != "trials.csv"):
+        return False
+    return essence(read_run(folder)) == essence(run) and _has_summary(folder, results)
+
+
+def _has_summary(folder: Path, results: Results) -> bool:
+    """To the tight test's tolerance, since another machine rounds otherwise."""
+    keys, new = list(results.layout.keys), results.summary
+    try:
+        old = read_table(folder / "summary.csv", list(new), keys)
+        new, allowed = new.drop(columns=keys), slack(results)
+        numbers = old[list(new)].to_numpy(float)
+    except (InputError, OSError, ValueError):
+        return False
+    if old.shape != results.summary.shape:
+        return False
+    return bool(np.isclose(new.to_numpy(float), numbers, TIGHT, allowed.to_numpy(), True).all())
 
 
 def _strict(value: Any) -> Any:

@@ -38,11 +38,14 @@ def _section(results: Results) -> dict[str, Any]:
     for name, sha256 in (run.get("files", {}) | run.get("plugins", {})).items():
         made_with[name] = f"SHA-256 {sha256}"
     return {
+        "name": run.get("name", ""),
         "title": layout.title,
         "claim": config.get("claim", ""),
-        "figure": b64encode(render(summary, layout, ["png"])[0]).decode(),
+        "figure": b64encode(render(summary, layout, ["png"], titled=False)[0]).decode(),
         "tables": tables(summary, layout),
         "numbers": _all_numbers(summary, layout.keys),
+        "points": len(summary),
+        "trials": int(summary["trials"].max()),
         "solves": int(summary["trials"].sum()),
         "failed": int(summary["failed"].sum()),
         "diverged": int(summary["diverged"].sum()),

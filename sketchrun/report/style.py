@@ -1,8 +1,10 @@
 """One look for every figure, and which curve gets which colour and marker."""
 
+import textwrap
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
+from unicodedata import east_asian_width
 
 import pandas as pd
 from matplotlib import colormaps
@@ -27,7 +29,6 @@ RC: Any = {
     "lines.linewidth": 1.3,
     "lines.markersize": 4.5,
     "lines.markerfacecolor": "none",
-    "pdf.fonttype": 42,
     "savefig.dpi": 150,
 }
 
@@ -44,6 +45,17 @@ NEUTRAL = "#333333"
 def as_text(text: str) -> str:
     """Users' text, which Matplotlib must not read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def wrapped(text: str, width: int) -> str:
+    """A long text breaks after its first colon, which keeps a formula in one piece."""
+    wide = sum(east_asian_width(letter) in "WF" for letter in text)
+    width = width * len(text) // (len(text) + wide) if wide else width
+    if len(text) > width:
+        text = text.replace(": ", ":\n", 1)
+    parts = text.split("\n", 1)
+    lines = (textwrap.fill(part, width, max_lines=3, placeholder=" …") for part in parts)
+    return as_text("\n".join(lines))
 
 
 @dataclass(frozen=True)

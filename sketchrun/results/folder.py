@@ -20,7 +20,7 @@ from sketchrun.results.tables import read_table, require_numbers
 
 FORMAT = 1
 STORE = "trials.sqlite"
-OUTPUTS = ("trials.csv", "summary.csv", "figure.png", "figure.pdf", "run.json")
+OUTPUTS = ("run.json", "trials.csv", "summary.csv", "figure.png", "figure.pdf")
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def claim(folder: Path) -> None:
         raise InputError(f"{folder} is a file, and results need a folder")
     if _is_ours(folder / "run.json"):
         read_run(folder)
-    elif present := [name for name in OUTPUTS if (folder / name).exists()]:
+    elif present := [name for name in reversed(OUTPUTS) if (folder / name).exists()]:
         raise InputError(
             f"{folder / present[0]} would be overwritten, and no run.json shows that sketchrun "
             "wrote it; move it away, or choose another --out"

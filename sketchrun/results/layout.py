@@ -50,6 +50,8 @@ class Plot(Settings):
     """A 95% confidence interval of the mean, or the trials' 5% to 95% range."""
     log_x: bool | None = None
     log_y: bool | None = None
+    same_axes: bool = False
+    """Give all panels the same ranges, so that they can be compared."""
     x_label: str | None = None
     y_label: str | None = None
 
@@ -69,6 +71,8 @@ class Layout(Settings):
     """The metrics' columns, with their labels."""
     delta: float | None
     plot: Plot
+    notes: tuple[str, ...] = ()
+    """What a reader should know about the data, such as how many rows were dropped."""
 
     @property
     def y(self) -> str:

@@ -43,11 +43,11 @@ def summarize(trials: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     for name in means:
         column = values[name].groupby(point)
         # A bound that holds in only some of the trials says nothing about their mean.
-        complete = column.count() >= (trials["status"] != "error").groupby(point).sum()
+        complete = column.count() >= _due(name, trials).groupby(point).sum()
         target = name if name in (*layout.metrics, *SHARES) else f"mean_{name}"
         summary[target] = column.mean().where(complete)
-        if name.endswith("_stderr"):  # of the mean over trials, whose estimates are independent
-            summary[target] = np.sqrt((values[name] ** 2).groupby(point).mean() / column.count())
+        if name.endswith("_stderr"):  # of the mean of the estimates, which trials may share
+            summary[target] = np.sqrt((values[name] ** 2).groupby(point).mean() / column.nunique())
     if "m" in layout.keys:
         summary["mean_m"] = summary["m"]
     if layout.delta:
@@ -55,6 +55,15 @@ def summarize(trials: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         low, high = clopper_pearson(hits.sum(), hits.count())
         summary["delta_optimal_low"], summary["delta_optimal_high"] = low, high
     return summary
+
+
+def _due(name: str, trials: pd.DataFrame) -> pd.Series:
+    """The rows that should have a value. A costly metric X marks its own in a column X_sampled."""
+    due = trials["status"] != "error"
+    for mark in (column for column in trials if column.endswith("_sampled") and column != name):
+        if f"{name}_".startswith(mark.removesuffix("sampled")):
+            due &= trials[mark] == 1
+    return due
 
 
 def point_numbers(trials: pd.DataFrame, layout: Layout) -> pd.Series:

@@ -1,7 +1,7 @@
 """Feeding trials to a pool of workers, local or remote, and surviving the loss of one."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol
@@ -35,7 +35,12 @@ class Pool(Protocol):
     def close(self) -> None: ...
 
 
-def dispatch(pool: Pool, job: Job, groups: Iterable[Iterator[Unit]]) -> Iterator[list[Record]]:
+def dispatch(
+    pool: Pool,
+    job: Job,
+    groups: Iterable[Iterator[Unit]],
+    meanwhile: Callable[[], object] | None = None,
+) -> Iterator[list[Record]]:
     """Records as they arrive. The units of one group take about the same time."""
     batches, arrived = _Batches(groups), SimpleQueue[Any]()
     flying: dict[Any, tuple[list[Unit], Any, int]] = {}
@@ -57,6 +62,8 @@ def dispatch(pool: Pool, job: Job, groups: Iterable[Iterator[Unit]]) -> Iterator
             send(units, batches.group, 0)
 
     fill()
+    if meanwhile:
+        meanwhile()
     while flying:
         try:
             future = arrived.get(timeout=0.5)  # without a timeout, Windows would ignore Ctrl-C

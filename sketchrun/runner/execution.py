@@ -1,7 +1,7 @@
 """Running the trials that a store lacks."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -48,6 +48,8 @@ class Execution:
     progress: Progress = Progress()  # noqa: RUF009  (it has no state)
     owns_process: bool = False
     """Whether only sketchrun has run in this process, as on the command line."""
+    meanwhile: Callable[[], object] | None = None
+    """What this process can do while local workers are busy."""
 
 
 def run_missing(
@@ -105,8 +107,8 @@ def _executor(
     workers = min(workers_for(ready, cores), len(groups) * int(missing.any(axis=0).sum()))
     if workers == 1:
         return job.run(chain.from_iterable(groups))
-    pool = LocalPool(job, workers, how.owns_process)
-    return dispatch(stack.enter_context(closing(pool)), job, groups)
+    pool = stack.enter_context(closing(LocalPool(job, workers, how.owns_process)))
+    return dispatch(pool, job, groups, how.meanwhile)
 
 
 def _solve_fixed(job: Job, missing: np.ndarray, progress: Progress) -> None:

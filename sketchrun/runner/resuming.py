@@ -56,7 +56,8 @@ def swept(plan: Plan, out: Path | None, how: Execution, fresh: bool = False) -> 
         if missing.any():
             run_missing(plan, points, missing, ready, store, how)
         table = _trials(plan, store)
-        layout = _with_default_y(plan, table)
+        notes = (*_earlier_notes(plan, out), *ready.notes) if not missing.all() else ready.notes
+        layout = _with_default_y(plan, table).model_copy(update={"notes": (*dict.fromkeys(notes),)})
         yield Results(_description(plan, layout, table), layout, summarize(table, layout), table)
 
 
@@ -68,6 +69,20 @@ def _new_store(out: Path | None) -> Store:
     except OSError as error:
         raise InputError(f"cannot create {out}: {error.strerror}") from None
     return Store(out / folder.STORE)
+
+
+def _earlier_notes(plan: Plan, out: Path | None) -> list[str]:
+    """Data is not read for stored solves, so its notes come from the last run on the same data."""
+    run = folder.read_run(out) if out and (out / "run.json").exists() else {}
+    then, now = run.get("config", {}), plan.config.resolved()
+    same = all(
+        json.dumps(then.get(k)) == json.dumps(now.get(k), default=str) for k in ("data", "cases")
+    )
+    return run["layout"].get("notes", []) if same and run.get("files") == _files(plan) else []
+
+
+def _files(plan: Plan) -> dict[str, str]:
+    return {path.name: sha256 for path, sha256 in plan.files.items()}
 
 
 def _trials(plan: Plan, store: Store) -> pd.DataFrame:
@@ -118,7 +133,7 @@ def _description(plan: Plan, layout: Layout, table: pd.DataFrame) -> dict[str, A
         "layout": layout.model_dump(exclude_defaults=True),
         "statuses": table["status"].value_counts().to_dict(),
         "failures": failed["reason"].value_counts().head(20).to_dict(),
-        "files": {path.name: sha256 for path, sha256 in plan.files.items()},
+        "files": _files(plan),
         "plugins": {Path(plugin.path).name: plugin.sha256 for plugin in plan.plugins},
         **provenance(),
     }

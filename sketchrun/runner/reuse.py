@@ -10,6 +10,8 @@ from sketchrun.results.store import Store
 from sketchrun.runner.code import READERS, edited_since
 from sketchrun.runner.identity import Inputs
 
+COUNTED = "counted at each point"
+"""Scripts read lines that call solves trials, so those lines stay and add this."""
 _VERSIONED = ("Python", *NUMERICAL_LIBRARIES, *READERS)
 _NOT_RUN = "they have not been run yet"
 
@@ -18,7 +20,7 @@ def explained(
     inputs: Mapping[str, Inputs], missing: np.ndarray, store: Store, fresh: bool
 ) -> Iterator[str]:
     """`inputs` has an entry, and `missing` a row, for each point."""
-    yield f"reused {(~missing).sum():,} of {missing.size:,} trials, counted at each point"
+    yield f"reused {(~missing).sum():,} of {missing.size:,} trials, {COUNTED}"
     if store.is_empty():
         return
     before, reasons = defaultdict[str, set[str]](set), Counter[str]()

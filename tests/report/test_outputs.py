@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, trials_in, write_config
+from helpers import ROOT, trials_in, write, write_config
 from scipy import stats
 
 from sketchrun.report.figure import draw
@@ -100,3 +100,48 @@ def test_names_that_look_like_numbers_stay_apart_when_read_back(cli):
         results = read_results(FOLDER)
         assert list(results.summary["case"]) == list(np.repeat(names, 2))
     assert legend_of(results)[:5] == names
+
+
+def test_the_page_has_each_title_once_and_names_in_words(cli):
+    config = write_config(title="The one title", sketch=["gaussian", "sparse_sign"])
+    cli("sweep", config)
+    cli("report", FOLDER, ROOT / "results/lemma1")
+    page = Path("results/report.html").read_text("utf-8")
+    shown = re.sub(r"<details><summary>Config.*?</details>", "", page, flags=re.S)
+    assert shown.count("The one title") == 1
+    assert "3 trials at 8 points: 24 solves" in shown
+    assert "sparse sign" in shown and "sparse_sign" not in shown
+    results = read_results(FOLDER)
+    assert "sparse sign" in legend_of(results)
+    assert "sparse_sign" in set(results.summary["sketch"])
+    assert not draw(results.summary, results.layout, titled=False).get_suptitle()
+
+
+def test_a_rerun_elsewhere_that_changes_no_number_changes_no_committed_file(cli, monkeypatch):
+    def committed():
+        return {path: path.read_bytes() for path in FOLDER.glob("[!t]*")}
+
+    cli("sweep", write_config())
+    summary = pd.read_csv(FOLDER / "summary.csv")
+    summary.assign(mean=summary["mean"] * (1 + 1e-10)).to_csv(FOLDER / "summary.csv", index=False)
+    (FOLDER / "figure.png").write_bytes(b"as another Matplotlib drew it")
+    for path in list(FOLDER.glob("trials.*")):
+        path.unlink()
+    before = committed()
+    monkeypatch.setattr("sketchrun.results.provenance.cpu", lambda: "another")
+    cli("sweep", "./small.yaml")
+    assert committed() == before
+    assert len(trials_in(FOLDER)) == 24
+    summary.assign(mean=summary["mean"] * (1 + 1e-5)).to_csv(FOLDER / "summary.csv", index=False)
+    cli("sweep", "small.yaml")
+    assert "another" in (FOLDER / "run.json").read_text("utf-8")
+    assert (FOLDER / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_note_on_the_data_stays_with_the_figure(cli):
+    rows = "".join(f"{i},{i * i % 7}\n" for i in range(40))
+    data = {"file": write("t.csv", f"a,y\n{rows}1,\n"), "target": "y", "drop_missing": True}
+    for title in ("computed", "reused"):
+        cli("sweep", write_config(data=data, title=title, trials=1))
+        results = read_results(FOLDER)
+        assert "dropped 1" in draw(results.summary, results.layout).get_supxlabel()
