@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from itertools import chain
 from time import monotonic
+from typing import Any
 
 import numpy as np
 from joblib import cpu_count
@@ -13,7 +14,6 @@ from threadpoolctl import threadpool_limits
 
 from sketchrun.core.memory import shared_memory
 from sketchrun.results.store import FAILURES, Record, Store
-from sketchrun.runner.connecting import connected
 from sketchrun.runner.dispatch import dispatch
 from sketchrun.runner.job import Job, Unit
 from sketchrun.runner.local import LocalPool
@@ -59,13 +59,14 @@ def run_missing(
     ready: Preflight,
     store: Store,
     how: Execution,
+    client: Any,
 ) -> None:
-    """`missing` has a row for each point and a column for each trial."""
+    """`missing` has a row for each point and a column for each trial. `client` may be None."""
     job = Job(points, ready.fixed, plan.plugins, how.fail_fast)
     groups = list(_units(points, missing))
     with ExitStack() as stack:
         stack.enter_context(np.errstate(all="ignore"))
-        arriving = _executor(job, groups, missing, ready, how, stack)
+        arriving = _executor(job, groups, missing, ready, how, client, stack)
         how.progress.start(int(missing.sum()))
         waiting, committed = list[Record](), monotonic()
         try:
@@ -93,10 +94,10 @@ def _executor(
     missing: np.ndarray,
     ready: Preflight,
     how: Execution,
+    client: Any,
     stack: ExitStack,
 ) -> Iterator[list[Record]]:
     cores = how.jobs or cpu_count()
-    client = how.scheduler and stack.enter_context(connected(how.scheduler, how.progress.say))
     stack.enter_context(threadpool_limits(cores if ready.is_large else 1))
     _solve_fixed(job, missing, how.progress if ready.is_large else Progress())
     if client:

@@ -1,9 +1,10 @@
 """A digest of a user's object: its content, and all of the user's code that it can reach.
 
-It reads the loaded objects and not their files. So it serves notebooks too, and comments,
-docstrings, layout and unused definitions do not count.
+It reads the loaded objects. So it serves notebooks too, and comments, docstrings, layout and a
+plug-in's unused definitions do not count.
 """
 
+import copyreg
 import dis
 import hashlib
 import site
@@ -24,6 +25,7 @@ from pydantic import BaseModel
 
 from sketchrun.core.streams import digest
 from sketchrun.results.provenance import file_digest
+from sketchrun.runner.code import syntax
 
 _LIBRARY_FOLDERS = (
     *site.getsitepackages(),
@@ -61,6 +63,7 @@ class _Reader:
     def __init__(self) -> None:
         self.under_way: list[object] = []
         self.definitions: list[object] = []
+        self.modules: set[str] = set()
 
     def read(self, thing: Any) -> Any:
         if thing is None or type(thing) in (bool, int, float, str):
@@ -97,14 +100,16 @@ class _Reader:
         if isinstance(thing, CodeType):
             return self._code(thing)
         if isinstance(thing, ModuleType):
-            return _library(thing.__name__)
+            name = thing.__name__
+            return self._on_disk(name) if is_users(name) else _library(name)
         if isinstance(thing, property):
             return self.read(thing.fget)
         if isinstance(thing, cached_property):
             return self.read(thing.func)
         if hasattr(thing, "__wrapped__"):  # static and class methods, caches, compiled functions
             return self.read(thing.__wrapped__)
-        state = thing.__reduce_ex__(4)  # what pickle would store
+        reduce = copyreg.dispatch_table.get(type(thing))
+        state = reduce(thing) if reduce else thing.__reduce_ex__(4)  # what pickle would store
         if isinstance(state, str):
             return state
         return [self.read(list(item) if isinstance(item, Iterator) else item) for item in state]
@@ -123,10 +128,18 @@ class _Reader:
         if isinstance(thing, type):
             members = sorted(item for item in vars(thing).items() if _is_behaviour(*item))
             defaults = [field.default for field in getattr(thing, "model_fields", {}).values()]
-            return self.read([thing.__bases__, members, defaults])
+            return self.read([thing.__bases__, members, defaults, self._on_disk(thing.__module__)])
         cells = [cell.cell_contents for cell in thing.__closure__ or ()]
         own = thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, vars(thing)
-        return self.read([own, list(_reached(thing))])
+        return self.read([own, list(_reached(thing)), self._on_disk(thing.__module__)])
+
+    def _on_disk(self, name: str) -> str | None:
+        """Workers import a module anew, so its file counts too. Scripts and plug-ins are sent."""
+        origin = getattr(getattr(sys.modules.get(name), "__spec__", None), "origin", None) or ""
+        if name == "__main__" or name in self.modules or not origin.endswith(".py"):
+            return None
+        self.modules.add(name)
+        return syntax(Path(origin).read_bytes())
 
     def _code(self, code: CodeType) -> Any:
         bytecode = dis.Bytecode(code)

@@ -18,8 +18,9 @@ from threadpoolctl import threadpool_info
 
 from sketchrun.core.errors import InputError
 from sketchrun.results.store import Record
+from sketchrun.runner.code import edited_since
 from sketchrun.runner.dispatch import WorkerLost
-from sketchrun.runner.job import Job, Unit, install, run_batch
+from sketchrun.runner.job import INSTALLED, Job, Unit, install, run_batch
 from sketchrun.runner.shipping import FileNotShared
 from sketchrun.runner.signals import ENDING
 
@@ -30,7 +31,7 @@ _ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in _THREADED} | {"VECLIB_MAX
 class LocalPool:
     def __init__(self, job: Job, workers: int, may_fork: bool = False) -> None:
         """A fork saves each worker a second of imports. See `_is_safe_to_fork`."""
-        self.workers, self.packed = workers, job.packed()
+        self.workers, self.packed, self.began = workers, job.packed(), time.time()
         self.executor = self._start(may_fork and _is_safe_to_fork(job))
         self.submit([])  # starts the workers now, before a progress bar's thread does
 
@@ -69,7 +70,7 @@ class LocalPool:
             self.workers,
             context=multiprocessing.get_context("fork") if fork else None,
             initializer=_start_worker,
-            initargs=(os.getpid(), self.packed),
+            initargs=(os.getpid(), self.packed, self.began),
             env=_ENVIRONMENT,
         )
 
@@ -96,7 +97,7 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start_worker(parent: int, packed: bytes) -> None:
+def _start_worker(parent: int, packed: bytes, began: float) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for number in ENDING:  # a fork inherits the run's handlers
         if callable(signal.getsignal(number)):
@@ -104,6 +105,8 @@ def _start_worker(parent: int, packed: bytes) -> None:
     os.environ.update(_ENVIRONMENT)
     threading.Thread(target=_die_with, args=[parent], daemon=True).start()
     install("job", packed, "a worker process")
+    if edited_since(began):  # one that replaces a dead worker would run other code
+        INSTALLED["job"] = InputError("sketchrun's files were edited during the run; run it again")
 
 
 def _die_with(parent: int) -> None:

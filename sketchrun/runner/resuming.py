@@ -18,6 +18,7 @@ from sketchrun.results.layout import Layout
 from sketchrun.results.provenance import provenance
 from sketchrun.results.store import FAILURES, Store
 from sketchrun.results.summary import summarize
+from sketchrun.runner.connecting import connected
 from sketchrun.runner.execution import Execution, run_missing
 from sketchrun.runner.plan import Plan
 from sketchrun.runner.preflight import preflight
@@ -44,7 +45,10 @@ def swept(plan: Plan, out: Path | None, how: Execution, fresh: bool = False) -> 
         ready = preflight(plan, (key for key, row in zip(keys, missing, strict=True) if row.any()))
         for note in ready.notes:
             how.progress.say(note)
-        # Only now, so that bad input leaves no folder behind.
+        client = None
+        if how.scheduler and missing.any():
+            client = stack.enter_context(connected(how.scheduler, how.progress.say))
+        # Only now, so that bad input leaves no folder behind and costs no stored solve.
         store = store or stack.enter_context(closing(_new_store(out)))
         if out:
             folder.remove_drafts(out)
@@ -54,7 +58,7 @@ def swept(plan: Plan, out: Path | None, how: Execution, fresh: bool = False) -> 
         if fresh:
             store.forget(keys, trials)
         if missing.any():
-            run_missing(plan, points, missing, ready, store, how)
+            run_missing(plan, points, missing, ready, store, how, client)
         table = _trials(plan, store)
         notes = (*_earlier_notes(plan, out), *ready.notes) if not missing.all() else ready.notes
         layout = _with_default_y(plan, table).model_copy(update={"notes": (*dict.fromkeys(notes),)})

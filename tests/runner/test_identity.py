@@ -1,5 +1,6 @@
 """A point's key changes with all that its numbers depend on, and with little else."""
 
+import importlib
 import os
 import shutil
 import sys
@@ -41,7 +42,7 @@ class Unused(Solver):
 '''
 FILES = {
     "mine.py": PLUGIN,
-    "my_helpers.py": "def tweak(S):\n    return +S\n\ndef spare():\n    return 7",
+    "my_helpers.py": "def tweak(S):\n    return +S",
     "my_late_helpers.py": "FACTOR = 1.0",
 }
 
@@ -56,7 +57,7 @@ def keys(plugins=(), **changes):
         ('"""Mine."""', '"""Ours."""  # a comment\n\n', 8),
         ("        return SCALE *", '        """Draws."""\n        return (\n  SCALE\n) *', 8),
         ("return False", "return None", 8),
-        ("return 7", "return 8", 8),
+        ("return +S", "return +S  # a comment", 8),
         ("SCALE = 1", "SCALE = 2", 4),
         ("shift=0", "shift=1", 4),
         ("= 0.5", "= 0.4", 4),
@@ -79,6 +80,18 @@ def test_an_edit_of_a_plug_in_changes_the_points_that_use_it(old, new, kept, tmp
         return set(keys([tmp_path / "mine.py"], sketch=["gaussian", "mine"]))
 
     assert len(keys_with("", "") & keys_with(old, new)) == kept
+
+
+def test_a_module_counts_both_as_loaded_and_as_workers_would_import_it(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    source = "from sketchrun import Gaussian\nclass Mine(Gaussian):\n    def one(self): return 1"
+    write(tmp_path / "my_parts.py", source)
+    module = importlib.import_module("my_parts")
+    old = keys(sketch=module.Mine())
+    write(tmp_path / "my_parts.py", source + "0")
+    mixed = keys(sketch=module.Mine())
+    assert old != mixed != keys(sketch=importlib.reload(module).Mine()) != old
 
 
 def test_a_plug_in_that_is_not_used_changes_nothing():
@@ -137,14 +150,15 @@ def test_a_path_counts_by_its_content(tmp_path):
 
 
 def test_a_class_counts_as_it_is_loaded_with_what_it_has_captured():
-    def scaled(factor):
+    def scaled(factor, power=np.exp):
         class Scaled(Sketch):
             def matrix(self, m, n, rng):
-                return factor * np.eye(m, n)
+                return power(factor) * np.eye(m, n)
 
         return Scaled()
 
     assert keys(sketch=scaled(1)) == keys(sketch=scaled(1)) != keys(sketch=scaled(2))
+    assert keys(sketch=scaled(1, np.sqrt)) != keys(sketch=scaled(1))
 
 
 def test_sketchruns_own_code_counts_by_what_it_does(tmp_path, monkeypatch):

@@ -150,3 +150,9 @@ def test_a_file_that_is_open_elsewhere_leaves_every_file_as_it_was(cli, monkeypa
     assert "summary.csv: Access is denied. If another program has it open" in err
     assert outputs() == before
     assert "reused 24 of 24" in cli("sweep", "small.yaml").err
+
+
+def test_a_fresh_run_with_a_bad_scheduler_loses_nothing(cli):
+    cli("sweep", write_config())
+    assert cli("sweep", "small.yaml", "--fresh", "--scheduler", "tcp://127.0.0.1:port").code == 2
+    assert "reused 24 of 24" in cli("sweep", "small.yaml").err
