@@ -70,7 +70,7 @@ class Samples:
             A = self._copy("`drop_missing`")[kept]
         if not A.shape[0]:
             needed = "two successive rows" if options.returns else "a row"
-            raise self.place.error(f"needs {needed} without gaps; `drop` columns that have many")
+            raise self.place.error(f"needs {needed} without gaps{self._emptiest()}")
 
         ys = [y.at(kept) for y in self.y]
         y, classes = None, tuple[str, ...]()
@@ -110,6 +110,13 @@ class Samples:
             which = listed_rows(np.asarray(self.place.of_rows(gaps).rows))
             self.notes.append(f"dropped {counted(gaps.size, 'row')} with gaps, of {n:,}: {which}")
         return gaps
+
+    def _emptiest(self) -> str:
+        counts = np.isnan(self.A).sum(axis=0) if isinstance(self.A, np.ndarray) else np.zeros(1)
+        if not counts.any():
+            return ""
+        place = self.place.of_columns([int(counts.argmax())])
+        return f"; {place.names[0]!r} has the most, {counts.max():,}: {place.dropping()}"
 
     def _copy(self, reason: str) -> Any:
         return in_memory(self.A, self.place, reason)

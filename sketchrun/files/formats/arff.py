@@ -6,7 +6,7 @@ import re
 from sketchrun.core.errors import InputError
 from sketchrun.files import limits
 from sketchrun.files.layout.grid import Grid
-from sketchrun.files.opening import read_utf8
+from sketchrun.files.opening import read_utf8, reading
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, counted
 from sketchrun.files.tables.table import Table
@@ -26,7 +26,8 @@ def load(options: FileOptions) -> Table:
     rows = [(number, line) for number, line in lines if line and not line.startswith("%")]
     if any(line.startswith("{") for _, line in rows):
         raise InputError(f"{source}: sparse ARFF is not read; save it dense, or as LIBSVM")
-    grid = Grid.of(((number, _cells(line)) for number, line in rows), len(attributes))
+    with reading(options.file, "ARFF"):
+        grid = Grid.of(((number, _cells(line)) for number, line in rows), len(attributes))
     for number, count in grid.misfits.items():
         raise InputError(
             f"{source}, row {number}: has {counted(count, 'value')} where the ARFF header has "

@@ -110,7 +110,8 @@ def _by_arrow(
     text: bytes, body: memoryview, delimiter: str, first: int, usual: int, width: int
 ) -> Grid | None:
     """The body, whose rows mostly have `usual` cells. None if it needs a careful look."""
-    start, in_quotes = len(text) - len(body), b'"' in text
+    start = len(text) - len(body)
+    in_quotes = text.find(b'"', start) >= 0
     if not delimiter.isascii() or (in_quotes and not _quotes_are_plain(text, start, delimiter)):
         return None
     names = [str(j) for j in range(usual)]
@@ -153,8 +154,6 @@ def _by_arrow(
 
 def _quotes_are_plain(text: bytes, start: int, delimiter: str) -> bool:
     """Arrow takes a quote after a space for text, and lets the end of the file close one."""
-    if text.find(b'"', start) < 0:
-        return True
     padded = delimiter != " " and re.compile(rb' "[^\n%b]' % re.escape(delimiter.encode()))
     return not (text.count(b'"', start) % 2 or (padded and padded.search(text, start)))
 

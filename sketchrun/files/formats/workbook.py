@@ -75,7 +75,7 @@ def load_other(options: FileOptions) -> Table:
     path = options.file
     calamine = optional("python_calamine", "sheets", path)
     with reading(path, "a workbook"), path.open("rb") as stream:
-        if zipfile.is_zipfile(path):
+        if stream.peek(2).startswith(b"PK"):
             check_archive(path)
             sheet_xml.check_ods(path)
         book = calamine.CalamineWorkbook.from_filelike(stream)

@@ -14,7 +14,7 @@ from sketchrun.files.layout.summaries import Summaries
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, listed_rows, quoted
 from sketchrun.files.tables import dates
-from sketchrun.files.tables.arrow import where
+from sketchrun.files.tables.arrow import may_hold, where
 from sketchrun.files.tables.cells import is_number, is_word
 
 _COMMENT = r"^\s*(#|//|%)"
@@ -50,11 +50,11 @@ class Body:
             self.numberless = set(seen.tolist())
             self._leave_out(self._repeated_headers(), "the header again", "the header again")
             self._leave_out(self._footnotes(), "a note below the table", "notes below the table")
-            self._refuse_second_table()
             summaries = Summaries(self.grid, numeric, self.place, self.options)
             self._leave_out(summaries.find(), "a summary of other rows", "summaries of other rows")
             self.notes += summaries.notes
             self._leave_out(self._footnotes(), "a note below the table", "notes below the table")
+            self._refuse_second_table()
 
     def _leave_out(self, rows: Sequence[int] | np.ndarray, one: str, several: str) -> None:
         if len(rows):
@@ -75,6 +75,8 @@ class Body:
 
     def _comments(self) -> np.ndarray:
         grid, first = self.grid, self.grid.columns[0]
+        if not any(may_hold(first, mark) for mark in "#/%"):
+            return np.empty(0, np.intp)
         rows = np.flatnonzero(where(first, _COMMENT))
         rows = rows[~where(grid.at(rows).columns[0], _SPREADSHEET_ERROR)] if rows.size else rows
         if not rows.size or self.options.comments is not None:

@@ -131,7 +131,7 @@ class _Sample:
         above = [
             i
             for i in range(first)
-            if self.widest == 1 or filled(rows[i]) > 1 or not rows[i][margin]
+            if self.widest == 1 or filled(rows[i]) > 1 or not any(rows[i][: margin + 1])
         ]
 
         def fit(i: int) -> tuple[object, ...]:

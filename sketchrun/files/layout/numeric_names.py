@@ -38,8 +38,10 @@ def may_be_names(cells: list[str], below: list[list[str]]) -> bool:
     codes = whole and min(values) >= 100
     if codes and min(shares) > 0.5:
         return True
-    apart = sum(map(_stands_apart, values, columns))
-    return 2 * apart > len(values) and (codes or (ordered and len(values) > 2))
+    apart = 2 * sum(map(_stands_apart, values, columns)) > len(values)
+    if len(values) == 2:  # two numbers stand apart from a few rows by chance
+        return apart and codes and len(below) >= 3 * _ENOUGH_ROWS
+    return apart and (codes or ordered)
 
 
 def are_names(cells: list[str], below: list[list[str]], options: FileOptions) -> bool:

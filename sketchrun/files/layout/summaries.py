@@ -115,11 +115,15 @@ class Summaries:
             if found[i] or not (label := self._label(i)):
                 continue
             j, word, stands_out = label
-            above = self._values[:start][~found[:start]]
+            above, row = self._values[:start][~found[:start]], self._values[[i]]
             is_statistic = bool(_STATISTIC.fullmatch(word))
-            agrees = _agree(self._values[[i]], _statistics(above), 0.5 if stands_out else 0.99)[0]
+            statistics = _moments(above) if len(above) >= _FEWEST_SUMMED else []
+            if is_statistic and (n - start > 1 or np.isfinite(row).sum() > 2):
+                statistics += _order_statistics(above)
+            agrees = _agree(row, statistics, 0.5 if stands_out else 0.99)[0]
             found[i] = agrees or (is_statistic and (stands_out or found[start:i].any()))
-            if not found[i] and self.options.last_row is None and _SURELY.fullmatch(word):
+            is_open = not found[i] and found[i + 1 :].all() and self.options.last_row is None
+            if is_open and _SURELY.fullmatch(word):
                 number = self.grid.numbers[i]
                 raise self.place.error(
                     f"{quoted(word)} in row {number} marks a summary, but its numbers are not "
@@ -139,7 +143,9 @@ class Summaries:
             if not above or word in above or (word and not cells.is_word(word)):
                 continue
             is_other_kind = j in self.numeric or dates.is_moment(above[0]) or not above[0]
-            stands_out = is_other_kind and bool(word) and not re.search(r"^\d", word)
+            stands_out = (
+                is_other_kind and bool(word) and not (word[0].isdigit() or dates.is_moment(word))
+            )
             if stands_out and j in self.numeric and not self._has_numbers_only(j, i):
                 stands_out = False
             if stands_out or _STATISTIC.fullmatch(word) or (not word and j == 0):
@@ -151,13 +157,16 @@ class Summaries:
         return not cells.parse(self.grid.columns[j][: max(end - _LAST_ROWS, 0)], self._mark)[1].size
 
 
-def _statistics(values: np.ndarray) -> list[np.ndarray]:
+def _moments(values: np.ndarray) -> list[np.ndarray]:
     with warnings.catch_warnings(action="ignore"):  # about columns that are all gaps
-        count = np.isfinite(values).sum(axis=0)
         variances = [np.nanvar(values, axis=0, ddof=ddof) for ddof in (0, 1)]
-        simple = [f(values, axis=0) for f in (np.nansum, np.nanmean, np.nanmedian)]
-        extremes = [np.nanmin(values, axis=0), np.nanmax(values, axis=0)]
-        return [*simple, *extremes, *variances, *np.sqrt(variances), count]
+        return [np.nansum(values, 0), np.nanmean(values, 0), *variances, *np.sqrt(variances)]
+
+
+def _order_statistics(values: np.ndarray) -> list[np.ndarray]:
+    """And the count. A sample may well equal one of these in a column or two."""
+    with warnings.catch_warnings(action="ignore"):
+        return [*np.nanquantile(values, [0, 0.5, 1], axis=0), np.isfinite(values).sum(axis=0)]
 
 
 def _agree(rows: np.ndarray, statistics: list[np.ndarray], share: float) -> np.ndarray:

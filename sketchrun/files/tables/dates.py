@@ -18,6 +18,8 @@ _DAYS_IN_WORDS = ("%d %b %Y", "%d %b %y", "%b %d %Y", "%b %Y", "%d %B %Y", "%B %
 _TIMES = ("", " %H %M", " %H %M %S", " %I %M %p", " %I %M %S %p")
 _SEPARATORS = r"[-/.,:\s]+"
 _ISO = r"\d{4}-\d\d-\d\d"
+_LIKE_A_DATE = r"(?i)(\d{1,4}|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)[-/.,:\s]"
+"""Trying every format takes a hundredth of a second, so most cells are spared it."""
 _PERIOD = r"(?i)\d{4}[- ]?[QMW]\d\d?|Q\d[- /]\d{4}|\d\d?:\d\d(:[\d.]+)?( ?[ap]m)?"
 
 
@@ -29,7 +31,7 @@ def is_date(cell: str) -> bool:
     """Whether a cell can only be a date: 12.2024 could as well be a price."""
     if re.fullmatch(r"[\d\s]*[.,]?[\d\s]*", cell):
         return bool(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", cell))
-    return bool(re.match(_ISO, cell) or list(_formats(cell)))
+    return bool(re.match(_ISO, cell) or (re.match(_LIKE_A_DATE, cell) and any(_formats(cell))))
 
 
 def is_moment(cell: str) -> bool:

@@ -111,6 +111,10 @@ class Table:
             if not kept:
                 raise self.place.error(f"no column is left for the matrix: {self.notes[-1]}")
             values = [c.codes if isinstance(c, Words) else c for c in kept.values()]
+            for j, column in zip(kept, values, strict=True):
+                if np.isnan(column[0]) and n > 1 and np.isnan(column).all():
+                    place = self.place.of_columns([j])
+                    raise place.error(f"every value is missing; {place.dropping()}", column=0)
             A = np.empty((n, len(kept)))
 
             def fill(rows: slice) -> None:

@@ -15,6 +15,7 @@ _FEW = 3
 """So many different words are levels, however short the table."""
 _LOOKED_AT = 1000
 """So many different cells show what kind a column is."""
+_FRACTION = re.compile(r"[-+−]?\d+[.,]\d+([ ]?[^\w.,-]|[dD][-+]?\d|[kKMB]$)")
 _QUANTITY = re.compile(r"([(<>≤≥~$€£¥₹ ]*)[-+−]?[.,]?\d[\d.,]*(\D{0,8})")
 
 
@@ -51,7 +52,7 @@ class Words:
     def are_numbers(self) -> bool:
         """Whether these are numbers with stray words among them, or numbers with a unit."""
         words = [word for word in self._some() if word.lower() not in GAPS]
-        numbers = sum(map(is_number, words))
+        numbers = sum(is_number(word) or bool(_FRACTION.match(word)) for word in words)
         if numbers > 1 and 2 * numbers >= len(words):
             return True
         shapes = [found.groups() for word in words if (found := _QUANTITY.fullmatch(word))]
