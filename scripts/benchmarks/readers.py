@@ -10,17 +10,23 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+from benchmarks.timing import best_of, table
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
-from benchmarks.timing import best_of, table
 from sketchrun.files import DataFile
 
 _PEAK = """
-import sketchrun.files, sketchrun.files.formats.libsvm, sklearn.datasets
+import pathlib, sys
+from sketchrun.files import DataFile
+from sklearn.datasets import load_svmlight_file
+def ours(path): return DataFile(file=path).read(None, "number")
 def peak(): return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+read, path = ours if sys.argv[1] == "ours" else load_svmlight_file, pathlib.Path(sys.argv[2])
+path.with_stem("small").write_text("1 1:1 2:2")
+read(path.with_stem("small"))
 before = peak()
-{}
+read(path)
 print((peak() - before) / 1000)
 """
 
@@ -29,10 +35,9 @@ def read(path: Path, **options: object) -> Callable[[], object]:
     return lambda: DataFile(file=path, **options).read(np.random.default_rng(0), "number")
 
 
-def megabytes(statement: str) -> str:
-    """How far the statement raises the peak memory of a new process. Linux only."""
-    script = _PEAK.format(statement)
-    return f"{float(subprocess.check_output([sys.executable, '-c', script])):,.0f} MB"
+def megabytes(reader: str, path: Path) -> float:
+    """How far reading raises the peak memory of a process that has read one line. Linux only."""
+    return float(subprocess.check_output([sys.executable, "-c", _PEAK, reader, path]))
 
 
 def compared(work: str, ours: Callable[[], object], peer: Callable[[], object]) -> list[str]:
@@ -55,9 +60,8 @@ def run(rows: int = 500_000) -> str:
         dump_svmlight_file(A, np.sign(values[: rows // 5, 0]), str(libsvm), zero_based=False)
         work = f"LIBSVM, {A.nnz:,} entries; `load_svmlight_file`"
         lines.append(compared(work, read(libsvm), lambda: load_svmlight_file(libsvm)))
-        ours = megabytes(f"sketchrun.files.DataFile(file={str(libsvm)!r}).read(None, 'number')")
-        peer = megabytes(f"sklearn.datasets.load_svmlight_file({str(libsvm)!r})")
-        lines.append(["The same, peak memory", ours, peer, ""])
+        ours, peer = megabytes("ours", libsvm), megabytes("peer", libsvm)
+        lines.append(["The same, memory", f"{ours:.0f} MB", f"{peer:.0f} MB", f"{ours / peer:.2f}"])
 
         def command(*words: str) -> None:
             program = [sys.executable, "-m", "sketchrun", *words]

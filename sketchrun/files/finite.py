@@ -33,6 +33,9 @@ def gap(place: Place) -> str:
 def _not_finite(A: Any) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """The rows, columns and values of the entries that are not finite, block by block."""
     if not isinstance(A, np.ndarray):
+        with np.errstate(all="ignore"):
+            if np.isfinite(A.data.sum()):
+                return
         entries = np.flatnonzero(~np.isfinite(A.data))
         yield np.searchsorted(A.indptr, entries, "right") - 1, A.indices[entries], A.data[entries]
     elif A.dtype.kind == "f":

@@ -1,5 +1,7 @@
 """Limits that lie above what users bring, and keep a damaged file from exhausting the machine."""
 
+from mmap import mmap
+
 from sketchrun.core.errors import InputError
 from sketchrun.core.memory import in_words, require_memory
 
@@ -23,12 +25,12 @@ def check_columns(count: int, source: str) -> None:
         )
 
 
-def check_lines(text: bytes, source: str) -> None:
+def check_lines(text: bytes | mmap, source: str) -> None:
     start = 0
     while len(text) - start > LINE_BYTES:
         end = text.rfind(b"\n", start, start + LINE_BYTES + 1)
         if end < 0:
-            row = text.count(b"\n", 0, start) + 1
+            row = text[:start].count(b"\n") + 1
             raise InputError(
                 f"{source}, row {row}: exceeds the limit of {in_words(LINE_BYTES)} for a line"
             )

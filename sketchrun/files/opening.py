@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import mmap
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,14 +13,16 @@ from typing import Any
 
 from sketchrun.core.errors import InputError
 from sketchrun.files import limits
-from sketchrun.files.text import as_utf8
+from sketchrun.files.text import as_utf8, is_plain_utf8
+
+Text = bytes | mmap.mmap
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_BLOCK_BYTES = 2**24
+_BLOCK_BYTES = _MAPPED_FROM = 2**24
 
 
 @contextmanager
@@ -78,6 +81,18 @@ def read_utf8(path: Path, encoding: str | None) -> bytes:
     text = checked_text(read_bytes(path), path, encoding)
     limits.check_lines(text, str(path))
     return text
+
+
+def mapped_utf8(path: Path, encoding: str | None) -> Text:
+    """The same, as a memory map if it is large and plain; its lines may then end in \\r\\n."""
+    with reading(path, "a file"), path.open("rb") as file:
+        if not encoding and (size := path.stat().st_size) > _MAPPED_FROM:
+            text = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            if not _opener(text[:8]) and is_plain_utf8(text):
+                limits.check_size(size, str(path))
+                limits.check_lines(text, str(path))
+                return text
+    return read_utf8(path, encoding)
 
 
 def checked_text(raw: bytes, path: Path, encoding: str | None) -> bytes:

@@ -1,7 +1,10 @@
 """Text as editors and spreadsheets save it."""
 
 import codecs
+from array import array
+from mmap import mmap
 
+_LOOKED_AT = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,6 +34,21 @@ def as_utf8(raw: bytes, encoding: str | None = None) -> bytes:
     if encoding or marked_encoding(raw) or not raw.isascii():
         return decode(raw, encoding).encode(errors="replace")
     return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+
+
+def is_plain_utf8(content: mmap) -> bool:
+    """Whether bytes are UTF-8 without marks at their ends, in lines that end in \\n or \\r\\n."""
+    import pyarrow as pa
+
+    start = content[:_LOOKED_AT]
+    if marked_encoding(start) or start.count(b"\r") > start.count(b"\n") + 1:
+        return False
+    ends = pa.py_buffer(array("q", [0, len(content)]))
+    try:
+        pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(content)).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return content[-1:] != b"\x1a" and b"\0" not in start
 
 
 def marked_encoding(raw: bytes) -> str | None:

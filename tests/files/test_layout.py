@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sketchrun.core.errors import InputError
-from sketchrun.files import DataFile
+from sketchrun.files import DataFile, opening
 from sketchrun.files.formats import delimited
 
 PAIRS = [(1, 4), (2, 1), (3, 7), (5, 2), (8, 3), (4, 9), (6, 6), (9, 5), (7, 8), (10, 1)]
@@ -28,11 +28,14 @@ TOTAL, MEAN = "55,46,258\n", "5.5,4.6,25.8\n"
 NO_ID = {"drop": "id"}
 
 
-@pytest.fixture(params=["arrow", "careful"])
+@pytest.fixture(params=["arrow", "large", "careful"])
 def read(request, tmp_path, monkeypatch):
-    """Either way of parsing the body gives the same table."""
+    """Each way of parsing the body gives the same table."""
     if request.param == "careful":
-        monkeypatch.setattr(delimited, "_by_arrow", lambda *_: None)
+        monkeypatch.setattr(delimited.CsvBody, "grid", lambda *_: None)
+    if request.param == "large":
+        monkeypatch.setattr(delimited, "_LARGE", 0)
+        monkeypatch.setattr(opening, "_MAPPED_FROM", 0)
 
     def read(text, **options):
         (tmp_path / "t.csv").write_text(text, "utf-8")
@@ -45,6 +48,8 @@ def read(request, tmp_path, monkeypatch):
 # name: the text, the options, and part of a note
 READ = {
     "plain": (PLAIN, {}, "took row 1 as the header: a, b, y"),
+    "CRLF": (NAMED.replace("Bo", '"Bø"').replace("\n", "\r\n"), NO_ID, "id, a, b, y"),
+    "decimal commas": (PLAIN.replace(",", ",0;").replace("a,0;b,0", "a;b"), {}, "a, b, y"),
     "no header": (lines(), {}, "found no header"),
     "commented row": (NUMBERED + "#10,5,5,900\n", NO_ID, "row 12: a comment"),
     "commented first row": (PLAIN.replace("y\n", "y\n#5,5,900\n"), {}, "row 2: a comment"),

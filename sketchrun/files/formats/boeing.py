@@ -37,7 +37,7 @@ def load(options: FileOptions) -> Array:
             A = A + (-1 if kind[1] == "Z" else 1) * (sparse.tril(A, -1) + sparse.triu(A, 1)).T
         y = []
         if sides.startswith(b"F") and not options.all_targets:
-            count = int(sides[3:].split()[0])
+            count = int(sides.split()[1])
             y = [Array(_numbers(lines, fields[-1], count * n).reshape(count, n).T, place)]
     return Array(A, place, y)
 

@@ -12,6 +12,7 @@ from itertools import chain
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 from scipy import sparse
 
@@ -21,14 +22,16 @@ from sketchrun.files.matrix import Array
 from sketchrun.files.opening import blocks, checked_text, read_utf8
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, quoted
-from sketchrun.files.tables.arrow import to_numpy
+from sketchrun.files.tables.arrow import Column, to_numpy
 from sketchrun.files.text import marked_encoding
 
 _PAIR = r"\d{1,18}:[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
 _PAIRS = re.compile(rf"(?:{_PAIR}(?:\s+|$))*+", re.IGNORECASE | re.ASCII)
-_BLOCK_BYTES = 2**19
+_BLOCK_BYTES = 2**18
 _WIDE = 100_000
 """Beyond this width, a matrix that is mostly empty columns loses them."""
+_POOL = pa.system_memory_pool()
+"""Arrow's own would hold on to more memory than the blocks need."""
 _ONE_PER_LINE = bytes.maketrans(b" \t", b"\n\n")
 
 
@@ -101,14 +104,21 @@ def _by_arrow(text: bytes, lines: int) -> tuple[np.ndarray, ...]:
         pyarrow.csv.ConvertOptions(
             column_types={"index": pa.int64(), "value": pa.string()}, null_values=[""]
         ),
+        memory_pool=_POOL,
     ).columns
-    is_label = index.is_null()
-    starts, indices = np.flatnonzero(to_numpy(is_label)), to_numpy(index.drop_null())
-    labels = value.filter(is_label).to_pylist()
+    is_label = pc.is_null(index, memory_pool=_POOL)
+
+    def only(column: Column, rows: Column, kind: pa.DataType) -> pa.Array:
+        kept = pc.filter(column, rows, memory_pool=_POOL)
+        return pc.cast(kept, kind, memory_pool=_POOL)
+
+    is_pair = pc.invert(is_label, memory_pool=_POOL)
+    starts, indices = np.flatnonzero(to_numpy(is_label)), to_numpy(only(index, is_pair, pa.int64()))
     if len(starts) != lines or not 0 <= indices.min(initial=0) <= indices.max(initial=0) < 10**18:
         raise pa.ArrowInvalid("an index is missing or out of range")
-    values = to_numpy(value.filter(index.is_valid()).cast(pa.float64()))
-    return indices, values, np.diff(starts, append=len(index)) - 1, np.array(labels)
+    values = to_numpy(only(value, is_pair, pa.float64()))
+    labels = np.array(only(value, is_label, pa.string()).to_pylist())
+    return indices, values, np.diff(starts, append=len(index)) - 1, labels
 
 
 def _tidied(line: str, where: str) -> str:

@@ -11,7 +11,7 @@ from sketchrun.files.layout.grid import Grid, Row
 from sketchrun.files.layout.header import Head, find_head, top_rows
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, counted, listed_rows
-from sketchrun.files.tables.arrow import where
+from sketchrun.files.tables.arrow import Column, is_text, where
 from sketchrun.files.tables.table import Table
 
 
@@ -40,9 +40,7 @@ def to_table(top: list[Row], head: Head, grid: Grid, source: str, options: FileO
         )
     table = Table(grid.columns, Place(source, names, grid.numbers))
     unnamed = (j for j, name in enumerate(head.names) if not name)
-    table.blank = [
-        j for j in unnamed if not any(where(c, r"\S").any() for c in grid.columns[j].chunks)
-    ]
+    table.blank = [j for j in unnamed if _is_blank(grid.columns[j])]
     if head.header_rows and head.names[0] in ("", "Unnamed: 0") and 0 not in table.blank:
         table.index = [0]  # as pandas and R write row names
     table.notes = [*_about_the_top(top, head, names), *body.notes]
@@ -57,3 +55,7 @@ def _about_the_top(top: list[Row], head: Head, names: list[str]) -> list[str]:
     if above := [n for n, _ in top if n < head.first_row and n not in head.header_rows]:
         notes.append(f"left out {listed_rows(above)}, above the data")
     return notes
+
+
+def _is_blank(column: Column) -> bool:
+    return is_text(column) and not any(where(chunk, r"\S").any() for chunk in column.chunks)

@@ -38,7 +38,7 @@ class Body:
 
     def clean(self) -> None:
         every, numeric = range(len(self.head.names)), self.head.numeric
-        numberless = self.grid.lacking(_A_VALUE, numeric or every)
+        numberless = self.grid.lacking(_A_VALUE, numeric[::-1] or every)
         empty = numberless[self.grid.at(numberless).lacking(r"\S", every)]
         self.grid, seen = self.grid.without(empty), self.grid.numbers[numberless]
         if not len(self.grid):

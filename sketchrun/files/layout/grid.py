@@ -1,4 +1,4 @@
-"""The rows below a table's header, as columns of text."""
+"""The rows below a table's header, as columns."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from sketchrun.files.tables.arrow import Column, strings, take, where
+from sketchrun.files.tables.arrow import Column, is_text, strings, take, to_numpy, where
 
 Row = tuple[int, list[str]]
 """A row's number as the user sees it, and its cells."""
@@ -18,6 +18,7 @@ _BATCH_CELLS = 500_000
 @dataclass(frozen=True, eq=False)
 class Grid:
     columns: list[Column]
+    """Text, or float64 where a column other than the first holds nothing but numbers."""
     numbers: np.ndarray
     """Of the rows, ascending."""
     misfits: dict[int, int] = field(default_factory=dict)
@@ -46,7 +47,8 @@ class Grid:
         return len(self.numbers)
 
     def cells(self, i: int) -> list[str]:
-        return [column[int(i)].as_py().strip() for column in self.columns]
+        cells = (column[int(i)].as_py() for column in self.columns)
+        return ["" if cell is None else str(cell).strip() for cell in cells]
 
     def merged(self, other: "Grid") -> "Grid":
         pairs = zip(self.columns, other.columns, strict=True)
@@ -61,11 +63,12 @@ class Grid:
         return self.at(np.delete(np.arange(len(self)), rows)) if len(rows) else self
 
     def lacking(self, pattern: str, columns: Iterable[int]) -> np.ndarray:
-        """The rows in which none of the columns matches. Most rows are ruled out by the first."""
+        """The rows in which no column is a number or matches. The first rules out most."""
         rows = np.arange(len(self))
         for j in columns:
             if rows.size:
-                rows = rows[~where(take([self.columns[j]], rows)[0], pattern)]
+                (part,) = take([self.columns[j]], rows)
+                rows = rows[~(where(part, pattern) if is_text(part) else to_numpy(part.is_valid()))]
         return rows
 
     def is_misfit(self, rows: np.ndarray) -> np.ndarray:

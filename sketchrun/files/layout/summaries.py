@@ -15,7 +15,7 @@ from sketchrun.files.layout.grid import Grid
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, quoted
 from sketchrun.files.tables import cells, dates
-from sketchrun.files.tables.arrow import where
+from sketchrun.files.tables.arrow import is_text, where
 
 _TOTAL = (
     r"(grand|sub)?[- ]?total[se]?|sum|(zwischen)?summe|(ins)?gesamt|totaal|totalt|somme|suma|summa"
@@ -61,11 +61,13 @@ class Summaries:
         numeric = set(self.numeric)
         if cells.as_floats(self.grid.columns[0], self._mark) is None:
             numeric.discard(0)
-        return [j for j in range(len(self.grid.columns)) if j not in numeric][:_LABEL_COLUMNS]
+        texts = (j for j, column in enumerate(self.grid.columns) if is_text(column))
+        return [j for j in texts if j not in numeric][:_LABEL_COLUMNS]
 
     @cached_property
     def _mark(self) -> str:
-        votes = sum(cells.point_votes(self.grid.columns[j][:100]) for j in self.numeric[:_COLUMNS])
+        columns = filter(is_text, (self.grid.columns[j] for j in self.numeric[:_COLUMNS]))
+        votes = sum(cells.point_votes(column[:100]) for column in columns)
         return self.options.decimal or ("," if votes < 0 else ".")
 
     def _column(self, j: int) -> np.ndarray:
@@ -137,7 +139,7 @@ class Summaries:
     def _label(self, i: int) -> tuple[int, str, bool] | None:
         """A label that may be a summary's: its column, its text, and whether it stands out."""
         row = self.grid.cells(i)
-        for j in sorted({0, *range(len(row))} - set(self.numeric[1:]) | {0})[:_LABEL_COLUMNS]:
+        for j in sorted(set(range(len(row))) - set(self.numeric) | {0})[:_LABEL_COLUMNS]:
             column, word = self.grid.columns[j], row[j]
             above = [cell.strip() for cell in column[max(i - 50, 0) : i].to_pylist()]
             if not above or word in above or (word and not cells.is_word(word)):

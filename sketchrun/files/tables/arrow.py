@@ -19,12 +19,11 @@ def to_numpy(column: Column) -> np.ndarray:
         return np.empty(0, str(column.type))
     if pa.types.is_boolean(column.type):
         return to_numpy(column.cast(pa.uint8())).view(bool)
-    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    kind = np.dtype(str(array.type))
-    values = np.frombuffer(
-        array.buffers()[1] or b"", kind, len(array), array.offset * kind.itemsize
-    )
-    return np.where(to_numpy(array.is_valid()), values, np.nan) if array.null_count else values
+    if isinstance(column, pa.ChunkedArray):
+        return to_numpy(column.combine_chunks())
+    kind = np.dtype(str(column.type))
+    values = np.frombuffer(column.buffers()[1], kind, len(column), column.offset * kind.itemsize)
+    return np.where(to_numpy(column.is_valid()), values, np.nan) if column.null_count else values
 
 
 def strings(cells: Iterable[str]) -> pa.Array:

@@ -21,7 +21,7 @@ from sketchrun.linalg.matrix import spans
 
 _LONG = 10_000
 """From this many rows on, columns are converted on several threads."""
-_ROWS_IN_CACHE = 2048
+_ROWS_IN_CACHE = 1024
 
 
 @dataclass(eq=False)
@@ -38,6 +38,8 @@ class Table:
     """Columns that the source calls categories, and the order of their levels if it gives one."""
     unreadable: dict[int, InputError] = field(default_factory=dict)
     """What to raise if a column is used."""
+    mark: str | None = None
+    """The decimal mark, if it is known."""
     usual_mark: str | None = "."
     """The decimal mark to assume where no cell tells, if it is safe to assume one."""
     notes: list[str] = field(default_factory=list)
@@ -78,6 +80,7 @@ class Table:
         if not used or not len(self.columns[0]):
             raise self.place.error("holds no data")
         place = self.place.of_columns(used)
+        mark = mark or self.mark
         mark = mark or cells.decimal_mark([self.plain(j) for j in used], place, self.usual_mark)
         return Reader(mark, missing, self.notes)
 

@@ -1,0 +1,112 @@
+"""The body of a delimited file through Arrow, wherever it reads it as Python's csv module does."""
+
+import csv
+import re
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from sketchrun.files.layout.grid import Grid, Row
+from sketchrun.files.opening import Text
+from sketchrun.files.tables.arrow import Column, where
+from sketchrun.linalg.matrix import spans
+
+USUAL_GAPS = ("", "NA", "NaN", "nan", "N/A", "null", "NULL", "?")
+_MOST_MISFITS = 10_000
+_BLOCK_BYTES = 2**19
+_BYTES_OF_A_COLUMN = 10_000
+"""In a block of a wide table: Arrow pays for each column of each block."""
+
+
+@dataclass(frozen=True, eq=False)
+class CsvBody:
+    text: Text
+    start: int
+    first_row: int
+    delimiter: str
+    cells: int
+    """How many most rows have: more than the table's width if they end in a delimiter."""
+
+    def grid(self, width: int, numeric: list[int], mark: str) -> Grid | None:
+        """With the `numeric` columns as floats if they can be. None if it needs a careful look."""
+        in_quotes = self.text.find(b'"', self.start) >= 0
+        if not self.delimiter.isascii() or (in_quotes and not self._quotes_are_plain()):
+            return None
+        misfits: list[Row] = []
+
+        def keep(row: Any) -> str:
+            reader = csv.reader([row.text], delimiter=self.delimiter, skipinitialspace=True)
+            misfits.append((self.first_row + row.number - 1, next(reader, [])))
+            return "skip" if len(misfits) < _MOST_MISFITS else "error"
+
+        columns = self._columns(in_quotes, numeric, mark) or self._columns(
+            in_quotes, [], mark, keep
+        )
+        if not columns or any(where(column, r"\S").any() for column in columns[width:]):
+            return None
+        count = len(columns[0]) + len(misfits)
+        if in_quotes and count != self._count("\n") + (self.text[-1:] != b"\n"):
+            return None  # a cell spans lines, so the rows' numbers are unknown
+        rows = np.delete(np.arange(count), [number - self.first_row for number, _ in misfits])
+        grid = Grid(columns[:width], rows + self.first_row)
+        return grid.merged(Grid.of(misfits, width)) if misfits else grid
+
+    def _columns(
+        self, in_quotes: bool, numeric: list[int], mark: str, on_misfit: Any = None
+    ) -> list[Column] | None:
+        types = dict.fromkeys(map(str, range(self.cells)), pa.string())
+        types |= dict.fromkeys(map(str, numeric), pa.float64())
+        block = min(max(_BLOCK_BYTES, _BYTES_OF_A_COLUMN * self.cells), 2**30)
+        read = partial(
+            pyarrow.csv.read_csv,
+            read_options=pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=block, column_names=list(types)
+            ),
+            parse_options=pyarrow.csv.ParseOptions(
+                delimiter=self.delimiter,
+                newlines_in_values=in_quotes,
+                ignore_empty_lines=False,
+                invalid_row_handler=on_misfit,
+            ),
+            convert_options=pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=types, null_values=USUAL_GAPS, decimal_point=mark
+            ),
+        )
+        # Arrow's own threads run ahead of the cache, and take nearly twice the work.
+        parts = self._parts(1 if on_misfit else pa.cpu_count(), in_quotes)
+        with ThreadPoolExecutor(len(parts)) as pool, suppress(pa.ArrowInvalid):
+            return pa.concat_tables(pool.map(read, parts)).columns
+        return None
+
+    def _parts(self, count: int, in_quotes: bool) -> list[pa.Buffer]:
+        """Whole lines, about equally many bytes of them."""
+        size = len(self.text)
+        step = max((size - self.start) // count + 1, _BLOCK_BYTES)
+        ends = {
+            self.text.find(b"\n", at) + 1 or size for at in range(self.start + step, size, step)
+        }
+        outside_quotes = (
+            (end for end in ends if not self._count('"', end) % 2) if in_quotes else ends
+        )
+        cuts = sorted({self.start, *outside_quotes, size})
+        return [pa.py_buffer(memoryview(self.text)[a:b]) for a, b in pairwise(cuts)]
+
+    def _quotes_are_plain(self) -> bool:
+        """Arrow takes a quote after a space for text, and lets the end of the file close one."""
+        padded = re.compile(rb' "[^\r\n%b]' % re.escape(self.delimiter.encode()))
+        after_a_space = self.delimiter != " " and self.text.find(b' "', self.start) >= 0
+        return not (
+            self._count('"') % 2 or (after_a_space and padded.search(self.text, self.start))
+        )
+
+    def _count(self, mark: str, end: int | None = None) -> int:
+        content = np.frombuffer(self.text, np.uint8)[self.start : end]
+        pieces = (content[piece] for piece in spans(len(content), _BLOCK_BYTES))
+        return sum(int(np.count_nonzero(piece == ord(mark))) for piece in pieces)
