@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +15,7 @@ from sketchrun.config.values import build
 from sketchrun.core.errors import InputError
 from sketchrun.core.streams import seed_of
 from sketchrun.files.memory import InMemory
-from sketchrun.report.outputs import write_results
+from sketchrun.report.outputs import prepare_drawing, write_results
 from sketchrun.results.folder import Results
 from sketchrun.runner.execution import Execution
 from sketchrun.runner.plan import Plan, make_plan
@@ -115,7 +113,7 @@ def run_sweep(
 ) -> tuple[Results, list[Path]]:
     """The results, and the files that were written."""
     if out:
-        how = replace(how, meanwhile=partial(import_module, "sketchrun.report.figure"))
+        how = replace(how, meanwhile=prepare_drawing)
     with ending_cleanly(), swept(plan, out, how, fresh) as results:
         if out is None:
             return results, []

@@ -52,7 +52,7 @@ def render(
             buffer = BytesIO()
             metadata = {"CreationDate": None} if kind == "pdf" else None
             figure.savefig(buffer, format=kind, metadata=metadata)
-            figure.set_layout_engine("none")  # the next format keeps this layout
+            figure.set_layout_engine(None)  # the next format keeps this layout
             files.append(buffer.getvalue())
     return files
 

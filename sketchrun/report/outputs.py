@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,12 @@ def write_figure(results: Results, folder: Path) -> list[Path]:
     summary, figures = _summary(results, folder), _figures(results, folder)
     replace_files(figures if _has_summary(folder, results) else summary | figures)
     return [*summary, *figures]
+
+
+def prepare_drawing() -> None:
+    """Import what `render` will, at a time when nothing waits for it."""
+    for name in ("sketchrun.report.figure", "matplotlib.backends.backend_pdf", "fontTools.subset"):
+        import_module(name)
 
 
 def render(summary: Any, layout: Layout, formats: list[str]) -> list[bytes]:
