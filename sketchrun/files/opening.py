@@ -23,6 +23,7 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _BLOCK_BYTES = _MAPPED_FROM = 2**24
+_MEASURED_FROM = 2**30
 
 
 @contextmanager
@@ -49,6 +50,15 @@ def optional(module: str, extra: str, path: Path) -> Any:
 
 def blocks(path: Path, size: int = _BLOCK_BYTES) -> Iterator[bytes]:
     """The file's content piece by piece, decompressed if it is compressed."""
+    measured = False
+    for block, suspect in _pieces(path, size):
+        if suspect and not measured:  # so that the limit is met before the memory is spent
+            measured = all(block for block, _ in _pieces(path, _BLOCK_BYTES))
+        yield block
+
+
+def _pieces(path: Path, size: int) -> Iterator[tuple[bytes, bool]]:
+    """Each with whether the content so far suggests that the whole may pass a limit."""
     with reading(path, "a file"), path.open("rb") as file:
         opener = _opener(file.peek(8))
         stream, expanded = opener(file) if opener else file, 0
@@ -56,24 +66,23 @@ def blocks(path: Path, size: int = _BLOCK_BYTES) -> Iterator[bytes]:
             expanded += len(block)
             if opener:
                 limits.check_expansion(expanded, file.tell(), str(path))
-            yield block
+            ratio, whole = expanded / file.tell(), path.stat().st_size
+            yield (
+                block,
+                ratio > limits.EXPANSION or (opener is not None and ratio * whole > _MEASURED_FROM),
+            )
 
 
 def read_bytes(path: Path, limit: int | None = None) -> bytes:
     """The file's content or the start of it, decompressed if it is compressed."""
     if limit is not None:
-        return next(blocks(path, limit), b"")
+        return next(_pieces(path, limit), (b"", False))[0]
     with reading(path, "a file"), path.open("rb", buffering=0) as file:
         if not _opener(file.read(8)):
             limits.check_size(path.stat().st_size, str(path))
             file.seek(0)
             return file.read()
-    kept: list[bytes] = []
-    size = 0
-    for block in blocks(path):  # what is large is measured before it is kept
-        size += len(block)
-        kept = [*kept, block] if size <= limits.FREELY_EXPANDED_BYTES else []
-    return b"".join(kept if size <= limits.FREELY_EXPANDED_BYTES else blocks(path))
+    return b"".join(blocks(path))
 
 
 def read_utf8(path: Path, encoding: str | None) -> bytes:

@@ -147,6 +147,7 @@ REFUSED = {
     "table of other years": (NAMED + "\nid,2021,2022,2023\nAnn,1,1,500\n", "another table"),
     "name with #": (NAMED + "#Kim,5,5,900\n", "row 12: .*`comments: true`"),
     "wrong total": (NAMED + "Total,5,5,900\n", "'Total' in row 12.*`last_row: 11`"),
+    "cell beside the table": (PLAIN + ",,,,7\n", "row 12: has 5 cells"),
     "truncated": (NAMED + "Kim,5", "row 12: has 2 cells"),
     "gap in the last row": (PLAIN + "NA,NA,NA\n", "row 12.*missing"),
     "empty column": ("a,b,y\n1,,2\n3,,4\n", "column 'b': every value is missing.*`drop: b`"),
@@ -166,7 +167,7 @@ def test_dates_and_identifiers_are_left_out_unless_named(read):
     data = read(text)
     assert data.names == ("a", "b") and "'id'" in data.notes[1] and "'day'" in data.notes[2]
     assert read(text, categorical="day", intercept=True).names == ("day=2024-01-11", "a", "b")
-    with pytest.raises(InputError, match="holds dates; .*`categorical: day`"):
+    with pytest.raises(InputError, match=r"holds dates; .*`categorical: day`"):
         read(text, columns=["day", "a"])
 
 

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
-import pyarrow as pa
-
 from sketchrun.core.errors import InputError
 from sketchrun.files import limits
 from sketchrun.files.formats.csv_body import USUAL_GAPS, CsvBody
@@ -57,7 +55,7 @@ def load(options: FileOptions) -> Table:
         )
     body = CsvBody(text, start, head.first_row, delimiter, usual)
     grid = (
-        body.grid(width, [j for j in numeric if j in head.numeric], mark or ".")
+        body.grid(width, sorted({*numeric} & {*head.numeric}), mark or ".")
         if usual >= width
         else None
     )
@@ -122,8 +120,7 @@ def _plain_numbers(
 
     The first column stays text, since its cells tell comments and summaries from data.
     """
-    columns = [strings(column) for column in zip(*rows, strict=True)]
-    votes = point_votes(pa.chunked_array([pa.concat_arrays(columns)]))
+    votes = point_votes(strings(chain.from_iterable(rows)))
     has_commas = any("," in cell for row in rows for cell in row)
     mark = options.decimal or (
         "." if votes > 0 else "," if votes else None if has_commas else usual

@@ -32,7 +32,8 @@ def to_table(top: list[Row], head: Head, grid: Grid, source: str, options: FileO
     if not len(grid):
         raise InputError(f"{source}: holds no rows of numbers below its header")
     if (misfits := grid.numbers[grid.is_misfit(np.arange(len(grid)))]).size:
-        ending = f", or end the table with `last_row: {misfits[0] - 1}`"
+        before = grid.numbers[grid.numbers.searchsorted(misfits[0]) - 1]
+        ending = f", or end the table with `last_row: {before}`"
         raise InputError(
             f"{source}, row {misfits[0]}: has {counted(grid.misfits[misfits[0]], 'cell')} where "
             f"the table has {counted(len(names), 'column')}; correct or delete the row"

@@ -40,6 +40,7 @@ class Body:
         every, numeric = range(len(self.head.names)), self.head.numeric
         numberless = self.grid.lacking(_A_VALUE, numeric[::-1] or every)
         empty = numberless[self.grid.at(numberless).lacking(r"\S", every)]
+        empty = empty[~self.grid.is_misfit(empty)]
         self.grid, seen = self.grid.without(empty), self.grid.numbers[numberless]
         if not len(self.grid):
             return

@@ -32,7 +32,9 @@ class Grid:
             flat: list[str] = []
             for number, cells in islice(rows, _BATCH_CELLS // width + 1):
                 if len(cells) != width:
-                    if length(cells) > width or (len(cells) < width and not ragged):
+                    if length(cells) > width or (
+                        len(cells) < width and length(cells) and not ragged
+                    ):
                         misfits[number] = len(cells)
                     cells = (cells + [""] * width)[:width]
                 numbers.append(number)
