@@ -18,7 +18,10 @@ def gap_rows(A: Any, place: Place, allowed: bool) -> np.ndarray:
         wrong = np.isinf(values) | (not allowed)
         if wrong.any():
             k = wrong.argmax()
-            text = f"{values[k]} is not finite; correct it" if np.isinf(values[k]) else gap(place)
+            fix = place.hint(f", or call it a gap with {place.adding('missing', str(values[k]))}")
+            text = (
+                f"{values[k]} is not finite; correct it{fix}" if np.isinf(values[k]) else gap(place)
+            )
             raise place.error(text, int(rows[k]), int(columns[k]))
         found.append(np.unique(rows))
     return np.concatenate(found)

@@ -33,6 +33,8 @@ class Array:
 
     def samples(self, options: FileOptions, target: Target) -> Samples:
         """The columns that the options choose."""
+        if options.filters and self.values.ndim > 2:  # a stack of images
+            self.values = self.values.reshape(len(self.values), -1)
         A, place = self.matrix()
         if options.missing:
             A = _without_codes(in_memory(A, place, "`missing`"), options.missing)

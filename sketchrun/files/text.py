@@ -1,6 +1,7 @@
 """Text as editors and spreadsheets save it."""
 
 import codecs
+import re
 from array import array
 from mmap import mmap
 
@@ -25,8 +26,20 @@ def decode(raw: bytes, encoding: str | None = None) -> str:
     except UnicodeError:
         if encoding:
             raise
-        text = raw.decode("cp1252", errors="replace")
+        text = _as_windows(raw)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_windows(raw: bytes) -> str:
+    """Windows-1252: for the whole, or for the stray bytes of what is mostly UTF-8."""
+
+    def converted(strays: re.Match[str]) -> str:
+        return strays[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+    start = raw[:_LOOKED_AT].decode(errors="replace")
+    if 2 * start.count("\ufffd") >= len(start) - len(start.encode("ascii", errors="ignore")):
+        return raw.decode("cp1252", errors="replace")
+    return re.sub("[\udc80-\udcff]+", converted, raw.decode(errors="surrogateescape"))
 
 
 def as_utf8(raw: bytes, encoding: str | None = None) -> bytes:

@@ -9,6 +9,7 @@ from helpers import write
 
 from sketchrun.config.bundled import bundled_configs
 from sketchrun.config.loading import load_config, override
+from sketchrun.core.errors import InputError
 from sketchrun.runner.plan import make_plan
 
 GOOD = """\
@@ -36,6 +37,10 @@ def keys(path, *assignments):
         GOOD.replace("{start: 0.05, stop: 0.15, step: 0.05}", "[0.05, 0.1, 0.15]").encode(),
         ("x-size: &size {n: 100, d: 9}\n" + GOOD.replace("n: 100", "<<: *size")).encode(),
         f"---\n{GOOD}---\n".encode(),
+        GOOD.replace(": ", ":\u00a0").replace("sketch:", "sketch\u00a0:").encode(),
+        GOOD.replace(
+            "{kind: lasso, radius: 1e-1}", "\n\u00a0kind: lasso\n radius: .1\u00a0"
+        ).encode(),
     ],
 )
 def test_spellings_give_the_same_points(tmp_path, saved):
@@ -48,6 +53,19 @@ def test_spellings_give_the_same_points(tmp_path, saved):
 def test_an_override_is_the_same_as_an_edit(tmp_path):
     edited = write(tmp_path / "edited.yaml", GOOD.replace("1e-1", "[2, 3]"))
     assert keys(write(tmp_path / "good.yaml", GOOD), "problem.radius=[2, 3]") == keys(edited)
+
+
+def test_a_part_that_is_only_named_takes_overrides(tmp_path):
+    named = write(tmp_path / "named.yaml", GOOD.replace("{kind: lasso, radius: 1e-1}", "lasso"))
+    assert keys(named, "problem.radius=0.1") == keys(write(tmp_path / "good.yaml", GOOD))
+
+
+def test_text_keeps_its_no_break_spaces_and_has_a_limit(tmp_path):
+    for title in ("5\u00a0kg", '"mass:\u00a05"'):
+        config = load_config(write(tmp_path / "c.yaml", f"title:\u00a0{title}\n{GOOD}"))
+        assert config.header.title == title.strip('"')
+    with pytest.raises(InputError, match=r"c\.yaml:1: .*limit of 10,000 characters"):
+        load_config(write(tmp_path / "c.yaml", f"seed: {'9' * 20_000}\n{GOOD}"))
 
 
 ALIASES = "x-0: &a0 [1, 1]\n" + "".join(

@@ -76,8 +76,8 @@ def test_a_model_of_unnamed_columns_takes_any_rows_by_position():
         (["5 kg", "6 kg", "5 kg", "7 kg", "6 kg", "5 kg"], "'5 kg' is not a number"),
         (list("abcdef"), r"6 different texts.*\.drop\(columns='c'\).*astype"),
         (pd.to_datetime(["2024-01-01", "2024-01-02"] * 3), "holds dates"),
-        (["New York", "Rome", "new york"] * 2, "row 3.*differ only in case or spaces"),
-        (["New York", "Rome", "New  York"] * 2, "row 3.*differ only in case or spaces"),
+        (["New York", "Rome", "new york"] * 2, "row 3.*differ only in case, spaces"),
+        (["New York", "Rome", "New  York"] * 2, "row 3.*differ only in case, spaces"),
     ],
 )
 def test_text_that_is_no_category(cells, message):
@@ -88,6 +88,12 @@ def test_text_that_is_no_category(cells, message):
 def test_spaces_around_a_level_are_reported():
     data = from_arrays(pd.DataFrame({"c": ["a", "b", "a "] * 2}), Y, "number")
     assert data.names == ("c=a", "c=b") and "'a '" in data.notes[0]
+
+
+def test_levels_that_may_be_one():
+    cells = ["Zürich", "Zu\u0308rich"] * 2 + ["Zürch", "Bern"]
+    data = from_arrays(pd.DataFrame({"c": cells}), Y, "number")
+    assert data.names == ("c=Bern", "c=Zürch", "c=Zürich") and "'Zürch', once" in data.notes[0]
 
 
 def test_weights_and_several_targets():

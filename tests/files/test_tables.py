@@ -38,6 +38,7 @@ SAVED = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "code page": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "stray byte": "# für Köln\n".encode() + b"# \xe9\n" + CLEAN.encode(),
     "gzip": gzip.compress(CLEAN.encode()),
     "decimal commas": GERMAN,
     "thousands": GERMAN.replace("1234,5", "1.234,5"),

@@ -1,5 +1,6 @@
 """From a table of cells to a matrix and its target."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -19,6 +20,7 @@ from sketchrun.files.tables.reader import Reader
 from sketchrun.files.tables.words import Words
 from sketchrun.linalg.matrix import spans
 
+_LABELS_ROWS = re.compile(r"(?i)(.*[ _.])?(id|index|date|datum|timestamp)|(?-i:.*[a-z]I[dD])")
 _LONG = 10_000
 """From this many rows on, columns are converted on several threads."""
 _ROWS_IN_CACHE = 1024
@@ -115,9 +117,7 @@ class Table:
                 raise self.place.error(f"no column is left for the matrix: {self.notes[-1]}")
             values = [c.codes if isinstance(c, Words) else c for c in kept.values()]
             for j, column in zip(kept, values, strict=True):
-                if np.isnan(column[0]) and n > 1 and np.isnan(column).all():
-                    place = self.place.of_columns([j])
-                    raise place.error(f"every value is missing; {place.dropping()}", column=0)
+                self._check(j, column, kept[j] is column and j not in named)
             A = np.empty((n, len(kept)))
 
             def fill(rows: slice) -> None:
@@ -127,6 +127,15 @@ class Table:
         levels = {k: c.levels for k, c in enumerate(kept.values()) if isinstance(c, Words)}
         place = self.place.of_columns(list(kept))
         return Samples(A, place, notes=self.notes, levels=levels)
+
+    def _check(self, j: int, values: np.ndarray, is_plain: bool) -> None:
+        """Refuse an empty column, and mention one whose numbers seem to label the rows."""
+        if len(values) > 1 and np.isnan(values[0]) and np.isnan(values).all():
+            place = self.place.of_columns([j])
+            raise place.error(f"every value is missing; {place.dropping()}", column=0)
+        if is_plain and self.place.configurable and _LABELS_ROWS.fullmatch(self.place.names[j]):
+            place = self.place.of_columns([j])
+            self.notes.append(f"took {place.names[0]!r} for a quantity; if not, {place.dropping()}")
 
     def _vector(self, j: int, reader: Reader, target: Target) -> Vector:
         read = reader.labels if target == "label" else reader.response
