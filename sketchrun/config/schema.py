@@ -1,5 +1,11 @@
 """A JSON Schema of the config, for editors. It is made from the registered parts."""
 
+import ast
+import inspect
+import textwrap
+from contextlib import suppress
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -71,10 +77,34 @@ def _keys(classes: list[type[Part]]) -> Schema:
 
 def _properties(cls: type[Settings]) -> Schema:
     properties = cls.model_json_schema(by_alias=True)["properties"]
+    for name, text in _docstrings(cls).items():
+        if field := cls.model_fields.get(name):
+            properties.get(field.alias or name, {})["description"] = text
     return {
         key: {k: v for k, v in value.items() if k not in ("title", "default")}
         for key, value in properties.items()
     }
+
+
+def _docstrings(cls: type) -> dict[str, str]:
+    """The text below each field. pydantic would read it at import, and so slow every command."""
+    found = {}
+    for base in reversed(cls.__mro__):
+        if issubclass(base, Settings):
+            with suppress(OSError, TypeError):  # a class without a source file
+                found |= _own_docstrings(base)
+    return found
+
+
+@cache
+def _own_docstrings(cls: type) -> dict[str, str]:
+    found = {}
+    for node in ast.parse(textwrap.dedent(inspect.getsource(cls))).body:
+        for pair in pairwise(getattr(node, "body", ())):
+            match pair:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    found[name] = inspect.cleandoc(text)
+    return found
 
 
 def _one_or_many(value: Schema) -> Schema:
