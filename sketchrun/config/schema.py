@@ -88,7 +88,7 @@ def _properties(cls: type[Settings]) -> Schema:
 
 def _docstrings(cls: type) -> dict[str, str]:
     """The text below each field. pydantic would read it at import, and so slow every command."""
-    found = {}
+    found: dict[str, str] = {}
     for base in reversed(cls.__mro__):
         if issubclass(base, Settings):
             with suppress(OSError, TypeError):  # a class without a source file
@@ -98,7 +98,7 @@ def _docstrings(cls: type) -> dict[str, str]:
 
 @cache
 def _own_docstrings(cls: type) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for node in ast.parse(textwrap.dedent(inspect.getsource(cls))).body:
         for pair in pairwise(getattr(node, "body", ())):
             match pair:
