@@ -79,6 +79,27 @@ READ = {
         NO_ID,
         "rows 7, 13–14: summaries",
     ),
+    "statistics first": (
+        NUMBERED.replace("y\n", f"y\nMean,{MEAN}SD,3,3,9\n", 1),
+        NO_ID,
+        "rows 2–3",
+    ),
+    "statistics of each group": (
+        "id,a,b,y\n"
+        + lines(ROWS[:5], "uuuuu")
+        + "Mean,3.8,3.4,18.8\nSD,2.8,2.3,6.9\n"
+        + lines(ROWS[5:], "vvvvv")
+        + "Mean,7.2,5.8,32.8\nSD,2.4,3.1,5.9\n",
+        NO_ID,
+        "rows 7–8, 14–15: summaries",
+    ),
+    "mean after a break": (PLAIN + f"\n{MEAN}", {}, "row 13: a summary"),
+    "ruled total": (PLAIN + f"---,---,---\n{TOTAL}", {}, "row 13: a summary"),
+    "a break": (
+        "a,b,y\n" + lines(ROWS[:5]) + "\n" + lines(ROWS[5:]),
+        {},
+        "after a break, at row 8",
+    ),
     "footnotes": (PLAIN + "\nSource: the office, 2024\n(1) Estimated\n", {}, "rows 13–14: notes"),
     "joined files": (
         "a,b,y\n" + lines(ROWS[:5]) + "a,b,y\n" + lines(ROWS[5:]),
@@ -116,13 +137,14 @@ READ = {
     "cell of two lines": (NAMED.replace("Bo", '"Bo,\nthe second"'), NO_ID, "row 1"),
     "quote after a space": (PLAIN.replace("\n1,4", '\n1, "4"'), {}, "row 1"),
     "Max is a name": (NAMED.replace("Jo", "Max"), NO_ID, "row 1"),
+    "Max above the total": (NAMED.replace("Jo", "Max") + f"Total,{TOTAL}", NO_ID, "row 12: a"),
     "Total is a firm": (NAMED.replace("Ed", "Total"), NO_ID, "row 1"),
     "Total is the last firm": (NAMED.replace("Jo", "Total"), NO_ID | {"last_row": 11}, "row 1"),
     "Average is a grade": ("id,a,b,y\n" + lines(labels=["Good", "Average"] * 5), NO_ID, "row 1"),
     "ranks": ("id,a,b,y\n" + lines(labels=[f"#{i}" for i in range(10)]), NO_ID, "row 1"),
     "a name with #": (NAMED.replace("Ed", "#1 Hits"), NO_ID | {"comments": False}, "row 1"),
     "an error for an id": (NUMBERED.replace("\n4,", "\n#N/A,"), NO_ID, "row 1"),
-    "a word for an id": (NUMBERED.replace("\n9,", "\nextra,"), NO_ID, "took row 11, 'extra'"),
+    "a word for an id": (NUMBERED.replace("\n9,", "\nextra,"), NO_ID, "despite 'extra'"),
 }
 
 
@@ -148,6 +170,7 @@ REFUSED = {
     "name with #": (NAMED + "#Kim,5,5,900\n", "row 12: .*`comments: true`"),
     "wrong total": (NAMED + "Total,5,5,900\n", "'Total' in row 12.*`last_row: 11`"),
     "cell beside the table": (PLAIN + ",,,,7\n", "row 12: has 5 cells"),
+    "wrong statistics": (NAMED + "Mean,1,2,3\nSD,4,5,6\n", "'Mean' in row 12"),
     "truncated": (NAMED + "Kim,5", "row 12: has 2 cells"),
     "gap in the last row": (PLAIN + "NA,NA,NA\n", "row 12.*missing"),
     "empty column": ("a,b,y\n1,,2\n3,,4\n", "column 'b': every value is missing.*`drop: b`"),

@@ -42,7 +42,7 @@ def load(options: FileOptions) -> Table:
         limits.check_columns(line.count(delimiter) + 1, source)
 
     top = top_rows(_rows(_lines(text), delimiter, first, source))
-    in_quotes = all(line.startswith('"') for line in sniffed if line.strip())
+    in_quotes = all(line.startswith('"') for line in sniffed[len(sniffed) // 2 :] if line.strip())
     head = find_head(top, source, options, False, in_quotes)
     start, width = _offset(text, head.first_row - first), len(head.names)
     rows = [cells for number, cells in top if number >= head.first_row]

@@ -7,12 +7,17 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from sketchrun.files.tables.arrow import Column, is_text, strings, take, to_numpy, where
+from sketchrun.files.tables.arrow import Column, among, is_text, strings, take, to_numpy, where
+from sketchrun.files.tables.cells import GAPS, is_number
+from sketchrun.files.tables.dates import is_moment
 
 Row = tuple[int, list[str]]
 """A row's number as the user sees it, and its cells."""
 
 _BATCH_CELLS = 500_000
+_FIRST_CELLS = 7
+_A_WORD = r"^\D*\pL\D*$|(?i)total|\("
+"""Without digits, or as in `Total 2024` and `Mean (n = 9)`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +77,18 @@ class Grid:
                 (part,) = take([self.columns[j]], rows)
                 rows = rows[~(where(part, pattern) if is_text(part) else to_numpy(part.is_valid()))]
         return rows
+
+    def is_numbered(self, j: int) -> bool:
+        """Whether a column of text starts with numbers or dates."""
+        cells = [cell.strip() for cell in self.columns[j][:_FIRST_CELLS].to_pylist()]
+        return 2 * sum(is_number(cell) or is_moment(cell) for cell in cells) > len(cells)
+
+    def odd_words(self, j: int) -> np.ndarray:
+        """Where a column of numbers or dates holds a word."""
+        if not self.is_numbered(j):
+            return np.zeros(len(self), bool)
+        column = self.columns[j]
+        return where(column, _A_WORD) & ~among(column, [*GAPS, "true", "false"])
 
     def is_misfit(self, rows: np.ndarray) -> np.ndarray:
         return np.isin(self.numbers[rows], list(self.misfits))

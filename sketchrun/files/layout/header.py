@@ -9,6 +9,7 @@ from functools import cached_property
 from sketchrun.core.errors import InputError
 from sketchrun.files.columns import matches
 from sketchrun.files.layout import numeric_names
+from sketchrun.files.layout.comments import MARKS
 from sketchrun.files.layout.grid import Row, filled, length
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import quoted
@@ -170,7 +171,7 @@ class _Sample:
                 f"{self.source}, row {number}: {quoted(', '.join(cells))} may be a header or "
                 "data; set `header: true` or `header: false`"
             )
-        if i and self.top[i - 1][0] == number - 1 and not self.rows[i - 1][0].startswith("#"):
+        if i and self.top[i - 1][0] == number - 1 and not self.rows[i - 1][0].startswith(MARKS):
             raise InputError(
                 f"{self.source}, row {number - 1}: one name stands above {len(cells)} columns; "
                 "set `header: false` if it is a title, or else `delimiter`"
@@ -180,7 +181,7 @@ class _Sample:
     def _with_further_rows(self, start: int, first: int) -> tuple[list[int], int]:
         """A header may go on for some rows: units, or the second level of pandas' columns."""
         end = start + 1
-        while end < first and self._continues_header(self.rows[end]):
+        while end < first and self._continues_header(self.rows[end], self.rows[end - 1]):
             end += 1
         names = [cell for cell in self.rows[start] if cell]
         if len(set(names)) == len(names) or self._is_named(start):
@@ -188,23 +189,24 @@ class _Sample:
         full = [i for i in range(start - 1, end) if i >= 0 and filled(self.rows[i]) >= len(names)]
         return full, end
 
-    def _continues_header(self, cells: list[str]) -> bool:
+    def _continues_header(self, cells: list[str], above: list[str]) -> bool:
         numbers, words = self._census(cells)
         in_brackets = any(re.fullmatch(r"[(\[]\D+[)\]]", cell) for cell in cells)
-        names_index = filled(cells) == 1 and dates.names_time(cells[0])
+        is_second_level = not above[0] and any(not row[0] for row in self.rows if row is not above)
+        names_index = filled(cells) == 1 and (dates.names_time(cells[0]) or is_second_level)
         return not numbers and (words > 1 or in_brackets or names_index)
 
 
 def _without_comments(top: list[Row], options: FileOptions, ragged: bool) -> list[Row]:
     """A line that starts with # stays only if it may be the header, as numpy.savetxt writes it."""
-    others = [cells for _, cells in top if not cells[0].startswith("#")]
+    others = [cells for _, cells in top if not cells[0].startswith(MARKS)]
     if options.comments is False or not others:
         return top
     widths = {Counter(map(len, others)).most_common(1)[0][0], max(map(length, others))}
     are_data = 2 * len(others) <= len(top)
 
     def is_comment(cells: list[str]) -> bool:
-        if not cells[0].startswith("#") or (cells[0] == "#" and filled(cells) > 1):
+        if not cells[0].startswith(MARKS) or (cells[0] == "#" and filled(cells) > 1):
             return False
         if len(cells) == 1 and cells[0].startswith("# "):
             return True

@@ -36,7 +36,8 @@ def may_be_names(cells: list[str], below: list[list[str]]) -> bool:
     if len(below) < _ENOUGH_ROWS:
         return years and not _are_years(columns)
     codes = whole and min(values) >= 100
-    if codes and min(shares) > 0.5:
+    series = whole and ordered and len(values) > 2 and min(values) > 0 and min(shares) > 0.8
+    if series or (codes and min(shares) > 0.5):
         return True
     apart = 2 * sum(map(_stands_apart, values, columns)) > len(values)
     if len(values) == 2:  # two numbers stand apart from a few rows by chance

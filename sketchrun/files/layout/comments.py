@@ -1,0 +1,41 @@
+"""Comments among a table's rows, and rows that were commented out."""
+
+import numpy as np
+
+from sketchrun.core.errors import InputError
+from sketchrun.files.layout.grid import Grid
+from sketchrun.files.place import quoted
+from sketchrun.files.tables.arrow import may_hold, where
+
+MARKS = ("#", "//", "%")
+_COMMENT = r"^\s*(#|//|%|(--|;|!) ?\d)"
+_SPREADSHEET_ERROR = r"^\s*#(N/?A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)\s*$"
+
+
+def find_comments(
+    grid: Grid, numberless: np.ndarray, wanted: bool | None, source: str
+) -> np.ndarray:
+    """The rows. A marked row that is otherwise like data may be a colour, or a rank such as #1."""
+    first = grid.columns[0]
+    if wanted is False or not any(may_hold(first, mark) for mark in "#/%-;!"):
+        return np.empty(0, np.intp)
+    is_marked = where(first, _COMMENT)
+    if is_marked.any():
+        is_marked = is_marked & ~where(first, _SPREADSHEET_ERROR)
+    rows = np.flatnonzero(is_marked)
+    if wanted or not rows.size:
+        return rows
+    labels, others = grid.at(rows).columns[0], grid.without(rows)
+    sure = grid.is_misfit(rows) | (where(labels, "^# ") if len(grid.columns) == 1 else False)
+    among_numbers = len(others) > 0 and others.is_numbered(0)
+    if 2 * (~sure).sum() < len(grid):
+        sure |= numberless[rows] | where(labels, "^# ") | among_numbers
+    elif not among_numbers:
+        return rows[sure]
+    if (doubtful := ~sure & where(labels, r"^\s*(#|//)")).any():
+        i = rows[doubtful.argmax()]
+        raise InputError(
+            f"{source}, row {grid.numbers[i]}: {quoted(grid.cells(i)[0])} may be data, or "
+            "commented out with # or //; set `comments: true` or `comments: false`"
+        )
+    return rows[sure]
