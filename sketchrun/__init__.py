@@ -1,9 +1,11 @@
 """Randomized sketches of convex programs. The names in `__all__` are the public interface."""
 
 from importlib import import_module
+from time import time
 from typing import TYPE_CHECKING, Any
 
 __version__ = "1.0.0"
+_IMPORTED = time()  # a source file that is edited after this may not be what was loaded
 
 __all__ = [
     "SRHT",

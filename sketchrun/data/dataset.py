@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sketchrun.linalg.matrix import BLOCK_ENTRIES, Dense, Matrix, as_matrix
-from sketchrun.linalg.structured import Shifted
+from sketchrun.linalg.matrix import BLOCK_ENTRIES, Dense, Matrix, Sparse, as_matrix
+from sketchrun.linalg.views import Shifted, Weighted, constant_columns, far_columns
 
 LARGE = 2**25
 """From this many entries on, a matrix is neither copied nor sent to local workers."""
@@ -55,9 +55,29 @@ class Dataset:
         return as_matrix(self.A)
 
     @cached_property
+    def count(self) -> float:
+        """The number of rows, or the sum of their weights."""
+        return float(self.matrix.shape[0] if self.weights is None else self.weights.sum())
+
+    @cached_property
     def column_means(self) -> np.ndarray:
-        n = self.matrix.shape[0]
-        return self.matrix.tdot(np.broadcast_to(1.0, n)) / n
+        A = self.matrix
+        means = A.total(_column_sums, self.weights) / self.count
+        if far_columns(A, means).any():  # the sum has lost digits that centring needs
+            rest = Shifted(A, means, np.ones(len(means)), keep_constants=True)
+            means += rest.total(_column_sums, self.weights) / self.count
+        return means
+
+    @cached_property
+    def column_deviations(self) -> np.ndarray:
+        return self.weighted(self.centred).column_norms / np.sqrt(self.count)
+
+    @cached_property
+    def y_mean(self) -> Any:
+        assert self.y is not None
+        if self.weights is None:
+            return np.asarray(self.y.mean(axis=0))
+        return np.asarray(self.weights @ self.y) / self.count
 
     @cached_property
     def centred(self) -> Matrix:
@@ -69,10 +89,10 @@ class Dataset:
         """On disk where it is long and the matrix is not copied either."""
         assert self.y is not None
         if isinstance(self.centred, Dense) or len(self.y) < _LONG:
-            return self.y - self.y.mean()
+            return self.y - self.y_mean
         with TemporaryFile() as file:
             centred = np.asarray(np.memmap(file, float, "w+", shape=self.y.shape))
-        return np.subtract(self.y, self.y.mean(), out=centred)
+        return np.subtract(self.y, self.y_mean, out=centred)
 
     def shifted(self, mean: np.ndarray, scale: np.ndarray) -> Matrix:
         """(A − mean) / scale, formed only if A is dense and small."""
@@ -80,9 +100,22 @@ class Dataset:
         if not isinstance(self.matrix, Dense) or self.matrix.stored >= limit:
             return Shifted(self.matrix, mean, scale)
         centred = self.matrix.toarray() - mean
-        # What is left of a constant column is rounding, which a solver would try to fit.
-        centred[:, np.abs(centred).max(axis=0) <= 1e-12 * np.abs(mean)] = 0
-        return Dense(centred / scale)
+        n = len(centred)
+        centred[:, constant_columns(Dense(centred).column_norms, mean, n)] = 0
+        centred /= scale
+        formed = Dense(centred)
+        formed.centred_by = np.hypot(np.sqrt(n) * mean, self.matrix.centred_by) / scale
+        return formed
+
+    def weighted(self, A: Matrix) -> Matrix:
+        """A with each row times the root of its weight."""
+        if self.weights is None:
+            return A
+        view = Weighted(A, np.sqrt(self.weights))
+        small = isinstance(A, Dense | Sparse) and A.stored < BLOCK_ENTRIES
+        scaled = as_matrix(view.explicit()) if small else view
+        scaled.centred_by = A.centred_by * np.sqrt(self.count / A.shape[0])
+        return scaled
 
     def signs(self) -> np.ndarray:
         """Labels ±1: a column for two classes, or one per class. A number's class is its sign."""
@@ -90,3 +123,7 @@ class Dataset:
         if len(self.classes) > 2:
             return np.where(self.y[:, None] == np.arange(len(self.classes)), 1.0, -1.0)
         return np.where(self.y > 0, 1.0, -1.0)[:, None]
+
+
+def _column_sums(block: Matrix, weights: np.ndarray | None) -> np.ndarray:
+    return block.tdot(np.ones(block.shape[0]) if weights is None else weights)

@@ -52,7 +52,10 @@ class Instance(Generic[P]):
         A = self.program.A
         n, d = A.shape
         require_memory(40.0 * d * min(n, d), f"the rank of a {n} × {d} matrix")
-        if self.program.has_independent_columns or (n >= d and leading_cholesky(A.gram())[1] == d):
+        root = getattr(self.program, "known_root", None)
+        if (root and root.rank == d and root.amplification < 1e5) or (
+            n >= d and leading_cholesky(A.gram())[1] == d
+        ):
             return d
         return numerical_rank(A)
 

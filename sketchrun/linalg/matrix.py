@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from sketchrun.linalg.passes import spans as spans
+from sketchrun.linalg.passes import sum_over_spans, summed
+
 BLOCK_ENTRIES = 2**20
 """How much of a large matrix is copied at a time."""
+CACHED_ENTRIES = 2**19
+"""A block of 4 MB stays in the cache from one product to the next, and hides Python's overhead."""
+ONE_BLOCK = 2**22
+"""A pass over fewer entries than this takes milliseconds, which threads would not shorten."""
+_GRAM_ROWS = 2048
+"""With fewer rows a block, adding up the d × d sums would rival the products."""
+_SLAB_COLUMNS = 16
+"""The fewest columns that fill the cache lines which a row-major matrix is read in."""
 _ROWS_TRANSPOSED = 16
-
-
-def spans(total: int, size: int) -> Iterator[slice]:
-    return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
 def as_array(block: Any) -> np.ndarray:
@@ -34,6 +41,43 @@ class Matrix:
     shape: tuple[int, int]
     stored: int
     """How many numbers it holds."""
+    centred_by: Any = 0.0
+    """The norm that centring took from each column, whose rounding errors stay behind."""
+
+    def total(self, function: Callable[..., Any], *beside: Any, least_rows: int = 1) -> Any:
+        """Σ function(block, *the same rows of each of `beside`) over blocks of rows: one pass.
+
+        `beside` holds arrays with a row for each of A's, None, or `range(n)` for the rows' numbers.
+        `function` returns a new array, a number, or a tuple of those.
+        """
+        if self.stored < ONE_BLOCK:
+            return function(self, *beside)
+
+        def on(span: slice) -> Any:
+            return function(self.block(span), *(v if v is None else v[span] for v in beside))
+
+        n = self.shape[0]
+        return sum_over_spans(on, n, max(least_rows, self._rows_at_once))
+
+    def by_row(self, function: Callable[..., np.ndarray], *beside: Any) -> Any:
+        """As `total`, but what `function` returns has a row for each row, and is stacked."""
+
+        def numbered(block: Matrix, rows: range, *parts: Any) -> list[tuple[int, np.ndarray]]:
+            return [(rows.start, function(block, *parts))]
+
+        pieces = sorted(self.total(numbered, range(self.shape[0]), *beside), key=lambda p: p[0])
+        return np.concatenate([piece for _, piece in pieces])
+
+    def block(self, span: slice) -> Matrix:
+        """Some rows, ready for several products in a row."""
+        return self.rows(span)
+
+    @property
+    def _rows_at_once(self) -> int:
+        # A sparse block's products have d entries, however few it has itself.
+        n, d = self.shape
+        entries = max(CACHED_ENTRIES, 64 * d) if self.is_sparse else CACHED_ENTRIES
+        return max(entries * n // self.stored, 1)
 
     def dot(self, x: np.ndarray) -> np.ndarray:
         """A x, for a vector or a matrix x."""
@@ -70,17 +114,24 @@ class Matrix:
 
     def gram(self) -> np.ndarray:
         """Aᵀ A."""
-        total = np.zeros((self.shape[1],) * 2)
-        for _, block in self.blocks(least_rows=2048):
-            total += block.T @ block
-        return total
+        return self.total(lambda block: block.gram_at_once(), least_rows=_GRAM_ROWS)
+
+    def gram_at_once(self) -> np.ndarray:
+        return summed(block.T @ block for _, block in self.blocks(_GRAM_ROWS))
 
     @cached_property
     def column_norms(self) -> np.ndarray:
-        squares = np.zeros(self.shape[1])
-        for _, block in self.blocks():
-            squares += np.einsum("ij,ij->j", block, block)
-        return np.sqrt(squares)
+        return np.sqrt(self.total(lambda block: block.column_squares()))
+
+    def column_squares(self, weights: np.ndarray | None = None) -> np.ndarray:
+        if weights is None:
+            return summed(np.einsum("ij,ij->j", block, block) for _, block in self.blocks())
+        return summed(weights[span] @ block**2 for span, block in self.blocks())
+
+    def weighted_gram(self, roots: np.ndarray) -> np.ndarray:
+        """Aᵀ diag(roots)² A."""
+        scaled = (block * roots[span, None] for span, block in self.blocks(_GRAM_ROWS))
+        return summed(block.T @ block for block in scaled)
 
     @property
     def as_stored(self) -> Matrix:
@@ -90,6 +141,14 @@ class Matrix:
     @property
     def is_sparse(self) -> bool:
         return 16 * self.stored < self.shape[0] * self.shape[1]
+
+
+def by_slabs(S: Any, A: Matrix) -> np.ndarray:
+    """S A, from copies of a few columns at a time."""
+    product = np.empty((S.shape[0], A.shape[1]))
+    for span in spans(A.shape[1], max(_SLAB_COLUMNS, BLOCK_ENTRIES // A.shape[0])):
+        product[:, span] = S @ A.columns(span)
+    return product
 
 
 class Dense(Matrix):
@@ -108,14 +167,27 @@ class Dense(Matrix):
         return self.premultiply(r.T).T
 
     def premultiply(self, S: Any) -> np.ndarray:
-        if self.array.dtype == self.precision:
+        native = self.array.dtype == self.precision
+        if sparse.issparse(S) and not (native and self.array.flags.c_contiguous):
+            return by_slabs(S, self)  # SciPy would copy all of it
+        if native:
             return np.asarray(S.astype(self.precision, copy=False) @ self.array, float)
         return np.asarray(sum(S[..., span] @ block for span, block in self.blocks(256)))
 
     def gram(self) -> np.ndarray:
+        # BLAS shares a wide product well among its threads, and a narrow one badly.
+        wide = self.array.dtype == float and self.array.flags.forc and self.shape[1] > 512
+        return self.gram_at_once() if wide else super().gram()
+
+    def gram_at_once(self) -> np.ndarray:
         if self.array.dtype == float and self.array.flags.forc:
             return np.asarray(self.array.T @ self.array)
-        return super().gram()
+        return super().gram_at_once()
+
+    def block(self, span: slice) -> Dense:
+        rows = np.asarray(self.array[span])
+        fits = rows.size <= ONE_BLOCK  # converted once, and not for each product
+        return Dense(np.asarray(rows, self.precision) if fits else rows, self.precision)
 
     def rows(self, which: Any) -> Dense:
         return Dense(self.array[which], self.precision)
@@ -159,11 +231,27 @@ class Sparse(Matrix):
         return self.array
 
     def gram(self) -> np.ndarray:
-        return (self.array.T @ self.array).toarray()
+        return self.gram_at_once()
 
-    @cached_property
-    def column_norms(self) -> np.ndarray:
-        return np.sqrt(self.array.multiply(self.array).sum(axis=0))
+    def gram_at_once(self) -> np.ndarray:
+        if self.is_sparse:
+            return (self.array.T @ self.array).toarray()
+        return super().gram_at_once()  # with few zeros, dense blocks are faster
+
+    def weighted_gram(self, roots: np.ndarray) -> np.ndarray:
+        return Sparse(sparse.diags_array(roots) @ self.array).gram_at_once()
+
+    def column_squares(self, weights: np.ndarray | None = None) -> np.ndarray:
+        squares = self.array.power(2)
+        return squares.sum(axis=0) if weights is None else weights @ squares
+
+    def block(self, span: slice) -> Sparse:
+        """Without the copy that SciPy's slicing makes."""
+        A, (first, last) = self.array, self.array.indptr[[span.start, span.stop]]
+        part = sparse.csr_array((span.stop - span.start, A.shape[1]))
+        part.data, part.indices = A.data[first:last], A.indices[first:last]
+        part.indptr = A.indptr[span.start : span.stop + 1] - first
+        return Sparse(part)
 
     @cached_property
     def _by_column(self) -> Any:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sketchrun.linalg.matrix import Matrix, Sparse, as_array
+from sketchrun.linalg.matrix import ONE_BLOCK, Matrix, Sparse, as_array
+from sketchrun.linalg.passes import summed
 
 
 class Diagonal(Sparse):
@@ -56,6 +58,18 @@ class Stacked(Matrix):
         self.shape = (self.split + bottom.shape[0], top.shape[1])
         self.stored = top.stored + bottom.stored
 
+    def total(self, function: Callable[..., Any], *beside: Any, least_rows: int = 1) -> Any:
+        if self.stored < ONE_BLOCK:
+            return function(self, *beside)
+        halves = (self.top, slice(0, self.split)), (self.bottom, slice(self.split, None))
+        return summed(
+            A.total(function, *(v if v is None else v[rows] for v in beside), least_rows=least_rows)
+            for A, rows in halves
+        )
+
+    def gram(self) -> np.ndarray:
+        return self.top.gram() + self.bottom.gram()
+
     def dot(self, x: np.ndarray) -> np.ndarray:
         return np.concatenate([self.top.dot(x), self.bottom.dot(x)])
 
@@ -87,64 +101,3 @@ class Stacked(Matrix):
     @cached_property
     def column_norms(self) -> np.ndarray:
         return np.hypot(self.top.column_norms, self.bottom.column_norms)
-
-
-class Shifted(Matrix):
-    """(A − 1 meanᵀ) / scale: centring that keeps a sparse A sparse and a memory map on disk."""
-
-    def __init__(self, inner: Matrix, mean: np.ndarray, scale: np.ndarray) -> None:
-        self.inner, self.mean, self.scale = inner, mean, scale
-        self.shape, self.stored = inner.shape, inner.stored
-        # What is left of a constant column is rounding, which a solver would try to fit.
-        self._gain = np.where(_equal_throughout(inner, mean), 0.0, 1 / scale)
-
-    def dot(self, x: np.ndarray) -> np.ndarray:
-        scaled = (x.T * self._gain).T
-        return self.inner.dot(scaled) - self.mean @ scaled
-
-    def tdot(self, r: np.ndarray) -> np.ndarray:
-        return self.premultiply(r.T).T
-
-    def premultiply(self, S: Any) -> np.ndarray:
-        product = self.inner.tdot(S) if S.ndim == 1 else as_array(self.inner.premultiply(S))
-        return (product - np.multiply.outer(S.sum(axis=-1), self.mean)) * self._gain
-
-    def rows(self, which: Any) -> Shifted:
-        part = Shifted.__new__(Shifted)  # keeps the whole matrix's constant columns
-        part.inner, part.mean, part.scale = self.inner.rows(which), self.mean, self.scale
-        part.shape, part.stored, part._gain = part.inner.shape, part.inner.stored, self._gain
-        return part
-
-    def columns(self, which: Any) -> np.ndarray:
-        return (self.inner.columns(which) - self.mean[which]) * self._gain[which]
-
-    def gram(self) -> np.ndarray:
-        if not isinstance(self.inner, Sparse):
-            return super().gram()
-        n = self.shape[0]
-        cross = np.outer(self.inner.tdot(np.ones(n)) - n * self.mean / 2, self.mean)
-        gram = (self.inner.gram() - cross - cross.T) * np.outer(self._gain, self._gain)
-        # That difference cancels where a mean dwarfs its column's spread; such a column is full.
-        (full,) = np.nonzero(np.sqrt(n) * np.abs(self.mean) * self._gain > 10 * self.column_norms)
-        gram[:, full] = self.tdot(self.columns(full))
-        gram[full] = gram[:, full].T
-        return gram
-
-    @cached_property
-    def column_norms(self) -> np.ndarray:
-        if not isinstance(self.inner, Sparse):
-            return super().column_norms
-        (n, d), entries = self.shape, self.inner.array.copy()
-        entries.sum_duplicates()
-        stored = np.bincount(entries.indices, (entries.data - self.mean[entries.indices]) ** 2, d)
-        absent = n - np.bincount(entries.indices, minlength=d)
-        return np.sqrt(stored + absent * self.mean**2) * self._gain
-
-
-def _equal_throughout(A: Matrix, values: np.ndarray) -> np.ndarray:
-    """Which columns hold their non-zero value in every row. Most are ruled out by the first."""
-    slack = 1e-12 * np.abs(values)
-    equal = (np.abs(A.rows(slice(0, 1)).toarray() - values) < slack).all(axis=0)
-    for j in np.flatnonzero(equal):
-        equal[j] = (np.abs(A.columns(slice(j, j + 1)) - values[j]) < slack[j]).all()
-    return equal

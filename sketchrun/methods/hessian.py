@@ -36,7 +36,7 @@ class IterativeHessian(LeftMethod):
             if values[-1] > 1e50 * values[1]:
                 break
         status = worst([solution.status for solution in steps])
-        if values[-1] > values[1] * (1 + 1e-6) and not program.is_zero(values[-1]):
+        if values[-1] > values[1] * (1 + 1e-6) and not program.is_zero(values[-1], x):
             status = Status.DIVERGED
         gap = max(solution.gap for solution in steps)
         return Solution(x, len(steps), status=status, gap=gap, phases=seconds, m=m)

@@ -61,7 +61,7 @@ class OneShot(LeftMethod):
         slot = program, type(solver)
         solution = state.starts[slot] = solver.solve(small, state.starts.get(slot))
         unique = program.constraint.picks_one_solution
-        unique = unique or not small.is_zero(small.evaluate(solution.x)[0])
+        unique = unique or not small.is_zero(small.objective(solution.x), solution.x)
         return replace(solution, phases=solution.phases.plus(seconds), unique=unique, m=m)
 
     def accuracy(self, program: LeastSquares, solution: Solution, state: Products) -> Accuracy:

@@ -17,7 +17,14 @@ from sketchrun.problems.constraints.svm import SVM
 from sketchrun.problems.least_squares import LeastSquares
 from sketchrun.problems.losses.base import Loss
 from sketchrun.problems.losses.nonsmooth import Absolute, Hinge, Maximum, NonSmoothLoss
-from sketchrun.problems.losses.smooth import Logistic, ReLU, SmoothLoss, Square, SquaredHinge
+from sketchrun.problems.losses.smooth import (
+    Logistic,
+    Multinomial,
+    ReLU,
+    SmoothLoss,
+    Square,
+    SquaredHinge,
+)
 from sketchrun.problems.regularized import Regularized
 
 __all__ = [
@@ -36,6 +43,7 @@ __all__ = [
     "Logistic",
     "Loss",
     "Maximum",
+    "Multinomial",
     "NonNegative",
     "NonSmoothLoss",
     "NuclearBall",

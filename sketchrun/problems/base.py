@@ -8,10 +8,15 @@ import numpy as np
 
 from sketchrun.core.parts import Part, Registry
 from sketchrun.data.dataset import Dataset, Target
+from sketchrun.linalg.factor import EPS
 from sketchrun.linalg.matrix import Matrix
 
 TOLERANCE = 1e-8
 """The relative gap up to which a solve counts as certified."""
+RESOLUTION = 4 * EPS
+"""No point in double precision need be nearer the optimum than this share of its own size."""
+SUM_ROUNDING = 16
+"""The error of a long sum, in roundings of the product of the two vectors' norms."""
 
 PROBLEMS: Registry[Problem] = Registry("problem")
 
@@ -21,6 +26,8 @@ class Accuracy(NamedTuple):
 
     value: float
     kind: Literal["bound", "estimate"]
+    nearer: np.ndarray | None = None
+    """A guess at x*, which shows how far the coefficients may be off."""
 
     @staticmethod
     def of_cost(cost: float, excess: float, kind: Literal["bound", "estimate"]) -> Accuracy:
@@ -48,6 +55,12 @@ class Problem(Part):
         """The linear model that a solution x stands for: its weights and its intercept."""
         raise NotImplementedError
 
+    def linear_model(
+        self, data: Dataset, x: np.ndarray, dual: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray | float]:
+        """`coefficients`, for a problem whose dual solution gives them with more digits."""
+        return self.coefficients(data, x)
+
     def predict(self, data: Dataset, x: np.ndarray, rows: Matrix) -> np.ndarray:
         weights, intercept = self.coefficients(data, x)
         return rows.dot(weights) + intercept
@@ -58,8 +71,6 @@ class Program:
 
     A: Matrix
     tolerance: float
-    has_independent_columns = False
-    """Set by a solver that finds it out, which spares computing the rank."""
 
     @property
     def problem(self) -> Problem:
@@ -80,6 +91,10 @@ class Program:
         """What the certificate says of x."""
         raise NotImplementedError
 
+    def tidied(self, x: np.ndarray) -> np.ndarray:
+        """Of the points that are as good as x, the one to report."""
+        return x
+
     def norm(self, x: np.ndarray) -> float:
         """The norm in which recovery errors are measured."""
         return float(np.linalg.norm(x))
@@ -88,6 +103,6 @@ class Program:
         """k: the non-zeros, active groups or rank of a solution."""
         return int(np.count_nonzero(x))
 
-    def is_zero(self, objective: float) -> bool:
+    def is_zero(self, objective: float, x: np.ndarray | None = None) -> bool:
         """Whether an objective value is zero, as far as a certificate can tell."""
         return objective == 0

@@ -1,13 +1,26 @@
 """The geometry of a convex set: all that a least-squares program asks of its constraint."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from sketchrun.problems.base import Problem
+from sketchrun.problems.conic import solve_tightly
 
 SLACK = 1e-9
 """The relative violation up to which a point counts as feasible."""
+
+
+class Face(NamedTuple):
+    """Where x may move. There the set's normals are `offset` + `normals` @ c, for some c."""
+
+    free: np.ndarray
+    normals: np.ndarray
+    offset: np.ndarray | None = None
+
+    @staticmethod
+    def flat(free: np.ndarray) -> "Face":
+        return Face(free, np.empty((len(free), 0)))
 
 
 class ConvexSet(Problem):
@@ -48,46 +61,41 @@ class ConvexSet(Problem):
             distance = max((np.max(c.violation()) for c in constraints), default=0.0)
         return bool(distance <= 10 * SLACK * (np.linalg.norm(x) or 1.0))
 
-    def forgive(self, gradient: np.ndarray, rounding: np.ndarray) -> np.ndarray:
-        """The gradient moved within its rounding error to where it promises the least descent."""
-        return np.sign(gradient) * np.maximum(np.abs(gradient) - rounding, 0)
+    def violation(self, x: np.ndarray) -> np.ndarray | None:
+        """How far each coordinate is beyond a bound of its own, if the set has such bounds."""
+        return None
 
-    def local_gap(self, x: np.ndarray, gradient: np.ndarray, reach: np.ndarray) -> float:
-        """A KKT residual: a bound on ⟨gradient, x − z⟩ over the z in C with |z − x| ≤ reach."""
-        size = float(np.abs(gradient) @ reach)
-        if size == 0:
-            return 0.0
-        if self.defines("project"):
-            step = np.linalg.norm(reach) / np.linalg.norm(gradient)
-            move = self.project(x - step * gradient) - x
-            return float(-gradient @ move + np.abs(move) @ reach / step)
-        import cvxpy as cp
+    def penalty(self, x: np.ndarray) -> float:
+        """What is added to the sum of squares. A set adds nothing."""
+        return 0.0
 
-        move = cp.Variable(len(x))
-        nearby = [cp.abs(move) <= 1, *self.cvxpy(x + cp.multiply(reach, move))]
-        descent = cp.Maximize(-(gradient * reach / size) @ move)
-        return size * solve_tightly(cp.Problem(descent, nearby))
+    def cvxpy_penalty(self, x: Any) -> Any:
+        return 0.0
 
+    def scaled(self, factor: float) -> Self:
+        """For a sum of squares that is this many times as large."""
+        return self
 
-def solve_tightly(problem: Any) -> float:
-    """Solve a CVXPY problem as accurately as Clarabel can; its value, or infinity on failure."""
-    import warnings
+    def proximal(self, v: np.ndarray, step: float) -> np.ndarray:
+        """The minimiser over C of ‖x − v‖²/2 + step · penalty(x)."""
+        return self.project(v)
 
-    import cvxpy as cp
+    def slack(self, x: np.ndarray, normal: np.ndarray) -> float:
+        """σ(ν) − νᵀx, which is zero for a normal ν of the set at x."""
+        return self.support(normal) - float(normal @ x) if normal.any() else 0.0
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the certificate, not the solver, judges the accuracy
-        for tolerance in (1e-13, 1e-10, 1e-8):
-            try:
-                problem.solve(
-                    cp.CLARABEL,
-                    max_threads=1,  # its own pool would ignore the limit on threads
-                    tol_gap_abs=tolerance,
-                    tol_gap_rel=tolerance,
-                    tol_feas=tolerance,
-                )
-            except cp.SolverError:
-                continue
-            if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return float(problem.value)
-    return np.inf
+    def duality_gap(
+        self, x: np.ndarray, cost: float, gradient: np.ndarray, rounding: np.ndarray | None = None
+    ) -> float:
+        """Frank and Wolfe's, from a gradient whose entries may be off by `rounding`."""
+        gap = self.slack(x, -gradient)
+        if rounding is None or not np.isfinite(gap):
+            return gap
+        return gap + max(self.support(rounding), self.support(-rounding)) + rounding @ np.abs(x)
+
+    def face(self, x: np.ndarray, normal: np.ndarray, free: np.ndarray) -> Face | None:
+        """The face that holds x and the `free` coordinates, widened where `normal` points inward.
+
+        None if the set does not know its faces.
+        """
+        return None

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from sketchrun.linalg.factor import EPS, QUICK_TO_FACTOR, least_norm_solution, nonzero
-from sketchrun.linalg.matrix import Matrix, spans
-from sketchrun.problems.base import TOLERANCE, Accuracy, Program
+from sketchrun.linalg.factor import EPS, nonzero
+from sketchrun.linalg.matrix import Matrix
+from sketchrun.linalg.passes import summed
+from sketchrun.linalg.root import Root, root_of
+from sketchrun.problems.base import RESOLUTION, SUM_ROUNDING, TOLERANCE, Accuracy, Program
+from sketchrun.problems.certificate import Bound, Point
+from sketchrun.problems.conic import solve_tightly
 from sketchrun.problems.convex_set import ConvexSet
 
 C = TypeVar("C", bound=ConvexSet)
 
-_FLOOR = 1e-6
-"""An objective below this share of the data's scale has its gap measured against that share."""
-_ROWS_AT_ONCE = 2**14
+_ZERO = 64 * EPS
+"""A residual this far below the terms that it is the sum of is rounding, and counts as zero."""
+_MOST_CANCELLATION = 1e12
+"""An x whose terms cancel by more than this earns no further allowance for their rounding."""
 
 
 @dataclass(eq=False)
@@ -31,9 +36,14 @@ class LeastSquares(Program, Generic[C]):
     tolerance: float = TOLERANCE
     whole: LeastSquares | None = None
     """The program whose first rows these are, if any."""
+    precision: type = np.float64
+    """Of the residual and the gradient."""
 
     def __post_init__(self) -> None:
-        self._last: tuple[np.ndarray, float, np.ndarray] | None = None
+        self.known_root: Root | None = None
+        """Whoever has factored A, some of its rows or a sketch of it leaves the factor here."""
+        self._evaluated: tuple[np.ndarray, float, np.ndarray] | None = None
+        self._judged: tuple[np.ndarray, Bound] | None = None
 
     @property
     def problem(self) -> C:
@@ -41,95 +51,189 @@ class LeastSquares(Program, Generic[C]):
 
     def head(self, m: int) -> LeastSquares:
         """The program of the first m rows."""
-        return replace(self, A=self.A.rows(slice(0, m)), y=self.y[:m], whole=self)
+        constraint = self.constraint.scaled(m / len(self.y))
+        return LeastSquares(self.A.rows(slice(0, m)), self.y[:m], constraint, whole=self)
+
+    def root(self) -> Root:
+        self.known_root = self.known_root or root_of(self.A)
+        return self.known_root
 
     def objectives(self, points: Sequence[np.ndarray]) -> np.ndarray:
         X = np.array(points).T
-        values = np.zeros(len(points)) if self.tilt is None else self.tilt[0] @ X + self.tilt[1]
-        for A, y in self._row_blocks():
+
+        def on(A: Matrix, y: np.ndarray) -> np.ndarray:
             residuals = A.dot(X) - y[:, None]
-            values += np.einsum("ij,ij->j", residuals, residuals)
-        return values
+            return np.einsum("ij,ij->j", residuals, residuals)
+
+        values = self.A.total(on, self.y, least_rows=256 * (len(points) > 1))
+        values += [self.constraint.penalty(x) for x in points]
+        return values if self.tilt is None else values + self.tilt[0] @ X + self.tilt[1]
+
+    def objective(self, x: np.ndarray) -> float:
+        if (last := self._evaluated) and np.array_equal(x, last[0]):
+            return last[1] + self.constraint.penalty(x)
+        return super().objective(x)
 
     def evaluate(self, x: np.ndarray) -> tuple[float, Any]:
-        """The objective and its gradient."""
-        if (last := self._last) and np.array_equal(x, last[0]):
+        """The objective without any penalty, and its gradient, in one pass."""
+        if (last := self._evaluated) and np.array_equal(x, last[0]):
             return last[1:]
-        value, gradient = 0.0, 0.0
-        for A, y in self._row_blocks():
-            r = _times(A, x) - y
-            value, gradient = value + float(r @ r), gradient + A.tdot(2 * r)
+        on = _value_and_gradient if self.precision is np.float64 else _in_extended_precision
+        value, gradient = self.A.total(lambda A, y: on(A, y, x), self.y)
+        value, gradient = float(value), np.asarray(gradient, float)
         if self.tilt:
             value, gradient = value + self.tilt[0] @ x + self.tilt[1], gradient + self.tilt[0]
-        self._last = x.copy(), value, np.asarray(gradient)
+        self._evaluated = x.copy(), value, gradient
         return value, gradient
 
     def gap(self, x: np.ndarray, dual: np.ndarray | None = None) -> float:
-        if not (np.isfinite(x).all() and self.constraint.contains(x)):
+        if not self._is_feasible(x):
             return np.inf
-        gap = self.first_order_gap(x, *self.evaluate(x))
-        if gap > self.tolerance and self.tilt is None and self.A.shape[1] <= QUICK_TO_FACTOR:
-            # Where A is ill-conditioned, the unconstrained optimum may be the sharper lower bound.
-            value, lowest = self.objectives([x, least_norm_solution(self.A, self.y)])
-            gap = min(gap, abs(value - lowest) / self._yardstick(x, value))
-        return gap
+        value, gradient = self.evaluate(x)
+        if self.tilt:
+            return self.first_order_gap(x, value, gradient)
+        value += self.constraint.penalty(x)
+        if self.is_zero(value, x):  # nothing is below zero
+            return self.tolerance * value / ((_ZERO * self.scale(x)) ** 2 or 1.0)
+        excess = self._bound(x, dual).excess
+        return excess / (value + self._resolution(x, gradient) / self.tolerance)
 
     def first_order_gap(self, x: np.ndarray, value: float, gradient: np.ndarray) -> float:
-        """The Frank–Wolfe duality gap at a feasible x or, if C is unbounded, a KKT residual."""
-        constraint = self.constraint
-        slope = gradient @ x
-        gap = slope + constraint.support(-gradient)
-        if gap <= self.tolerance * abs(value) and value:
-            return max(float(gap / abs(value)), 0.0)
-        yardstick = self._yardstick(x, value)
-        if self.tilt is None and value <= self.tolerance * yardstick:
-            return value / yardstick  # nothing is below zero
-        norms = self.A.column_norms
-        rounding = 16 * EPS * norms * (self._y_norm + norms @ np.abs(x))
-        gradient = constraint.forgive(gradient, rounding)
-        gap = slope + constraint.support(-gradient)
-        if not np.isfinite(gap):
-            gap = constraint.local_gap(x, gradient, np.sqrt(self._scale(x)) / nonzero(norms))
-        return max(float(gap / yardstick), 0.0)
+        """The Frank–Wolfe gap or, if C is unbounded, a KKT residual. It only steers solvers."""
+        constraint, size = self.constraint, abs(value) + self.constraint.penalty(x)
+        gap = constraint.duality_gap(x, value, gradient)
+        if gap <= self.tolerance / 100 * size and size:
+            return max(float(gap / size), 0.0)
+        scale, norms = self.scale(x), nonzero(self._norms)
+        if self.tilt:  # a model has the rounding of the program that it stands for
+            size = max(size, 1e-6 * scale**2)
+        elif self.is_zero(4 * size, x):
+            return 0.0
+        if not np.isfinite(gap) and constraint.defines("project"):
+            step = 0.5 / norms.max() ** 2
+            moved = np.abs(constraint.proximal(x - step * gradient, step) - x) / step
+            gap = np.sqrt(size) * float((moved / norms).sum())
+        elif not np.isfinite(gap):
+            gap = self._best_cvxpy_descent(x, gradient, np.sqrt(size) / norms)
+        return max(float(gap / (size or 1.0)), 0.0)
 
     def accuracy(self, x: np.ndarray, dual: np.ndarray | None = None) -> Accuracy:
-        return Accuracy.of_cost(1.0, self.gap(x, dual), "bound")
+        if not self._is_feasible(x):
+            return Accuracy(np.inf, "bound")
+        value = self.evaluate(x)[0] + self.constraint.penalty(x)
+        if self.is_zero(value, x):  # the ratio of two rounding errors means nothing
+            return Accuracy(0.0, "estimate" if value else "bound")
+        excess, proven = self._bound(x, dual)
+        least = max(np.sqrt(value) - EPS * self.scale(x), 0.0) ** 2
+        return Accuracy.of_cost(least, excess, "bound" if proven else "estimate")
+
+    def bounds(self, x: np.ndarray, dual: np.ndarray | None) -> Iterator[Bound]:
+        """Bounds on f(x) − f(x*), the cheapest first."""
+        yield from self.at(x).bounds(dual)
+        if self.needs_extended_precision:
+            yield from self.extended().bounds(x, dual)
+
+    def at(self, x: np.ndarray) -> Point:
+        eps: Any = np.finfo(self.precision).eps
+        measured = *self.evaluate(x), self._norms, self.scale(x, most=np.inf), float(eps)
+        return Point(self.A, self.y, self.constraint, x, *measured, self.known_root, self.root)
+
+    @property
+    def needs_extended_precision(self) -> bool:
+        """Whether the gradient's rounding alone, once whitened, is near the tolerance."""
+        if self.known_root is None or self.precision is not np.float64:
+            return False
+        blur = (SUM_ROUNDING * EPS * self.known_root.amplification) ** 2
+        return blur * self.known_root.stretch > TOLERANCE / 10
+
+    def extended(self) -> LeastSquares:
+        twin = replace(self, precision=np.longdouble)
+        twin.known_root = self.known_root
+        return twin
+
+    def tidied(self, x: np.ndarray) -> np.ndarray:
+        """x with 0, or what is nearest, for each column that carries nothing."""
+        dead = self._norms == 0
+        if self.tilt or not (dead.any() and x[dead].any() and np.isfinite(x).all()):
+            return x
+        tidy = np.where(dead, 0.0, x)
+        if (beyond := self.constraint.violation(tidy)) is not None:
+            tidy -= beyond * dead
+        return tidy if self.constraint.contains(tidy) else x
 
     def structure_size(self, x: np.ndarray) -> int:
         effect = np.abs(x) * nonzero(self.A.column_norms)
         return self.constraint.structure_size(np.where(effect > 1e-9 * effect.max(), x, 0.0))
 
-    def is_zero(self, objective: float) -> bool:
-        scale = self._y_norm**2 or (self.whole or self)._entry_square
-        return bool(objective <= TOLERANCE * _FLOOR * scale)
+    def is_zero(self, objective: float, x: np.ndarray | None = None) -> bool:
+        """Judged against the rounding of the residual at x."""
+        if objective <= (_ZERO * self._y_norm) ** 2:
+            return True
+        return x is not None and bool(objective <= (_ZERO * self.scale(x)) ** 2)
 
-    def _yardstick(self, x: np.ndarray, value: float) -> float:
-        return max(abs(value), _FLOOR * self._scale(x), 1e-300)
-
-    def _scale(self, x: np.ndarray) -> float:
-        size = self._y_norm
+    def scale(self, x: np.ndarray, most: float = _MOST_CANCELLATION) -> float:
+        """‖y‖ + Σ ‖aⱼ‖|xⱼ|: what the residual's rounding is relative to."""
+        size, terms = self._y_norm, float(self._norms @ np.abs(x))
         if self.tilt:  # a tilt c stands for a target with Aᵀy = −c/2, which is at least this long
-            size = max(size, np.max(np.abs(self.tilt[0]) / nonzero(self.A.column_norms)) / 2)
-        return float(size or self.A.column_norms @ np.abs(x)) ** 2
+            size = max(size, np.max(np.abs(self.tilt[0]) / nonzero(self._norms)) / 2)
+        return size + (min(terms, most * size) if size else terms)
+
+    def _bound(self, x: np.ndarray, dual: np.ndarray | None) -> Bound:
+        """The first that certifies x, or else the least."""
+        if (last := self._judged) and np.array_equal(x, last[0]):
+            return last[1]
+        value, gradient = self.evaluate(x)
+        value += self.constraint.penalty(x)
+        enough, best = self.tolerance * value + self._resolution(x, gradient), Bound(value)
+        for bound in self.bounds(x, dual):
+            best = bound if bound.excess < best.excess else best
+            if best.excess <= enough:
+                self._judged = x.copy(), best
+                break
+        return best
+
+    def _resolution(self, x: np.ndarray, gradient: np.ndarray) -> float:
+        """What rounding the optimum to double precision may add to the cost."""
+        return (RESOLUTION * self.scale(x)) ** 2 + RESOLUTION * abs(float(gradient @ x))
+
+    def _is_feasible(self, x: np.ndarray) -> bool:
+        if not (np.isfinite(x).all() and self.constraint.contains(x)):
+            return False
+        beyond = self.constraint.violation(x)
+        if beyond is None or not beyond.any():
+            return True
+        # A coefficient of −1e-10 is no rounding error on a column of time stamps.
+        allowed = TOLERANCE * np.sqrt(abs(self.evaluate(x)[0])) + _ZERO * self.scale(x)
+        return bool(self._norms @ np.abs(beyond) <= allowed)
+
+    def _best_cvxpy_descent(self, x: np.ndarray, gradient: np.ndarray, reach: np.ndarray) -> float:
+        import cvxpy as cp
+
+        size, move = float(np.abs(gradient) @ reach) or 1.0, cp.Variable(len(x))
+        nearby = [cp.abs(move) <= 1, *self.constraint.cvxpy(x + cp.multiply(reach, move))]
+        descent = cp.Maximize(-(gradient * reach / size) @ move)
+        return size * solve_tightly(cp.Problem(descent, nearby))
+
+    @property
+    def _norms(self) -> np.ndarray:
+        """Of the columns or, for a head, of the longer ones that they are part of."""
+        return (self.whole or self).A.column_norms
 
     @cached_property
     def _y_norm(self) -> float:
         return float(np.sqrt(np.einsum("i,i->", self.y, self.y)))
 
-    @cached_property
-    def _entry_square(self) -> float:
-        return float(np.mean(self.A.rows(slice(0, 1)).toarray() ** 2))
 
-    def _row_blocks(self) -> Any:
-        n = self.A.shape[0]
-        if n <= _ROWS_AT_ONCE or self.A.is_sparse:
-            return [(self.A, self.y)]
-        return ((self.A.rows(span), self.y[span]) for span in spans(n, _ROWS_AT_ONCE))
-
-
-def _times(A: Matrix, x: np.ndarray) -> np.ndarray:
-    """A x, from the few columns that matter if x is sparse."""
+def _value_and_gradient(A: Matrix, y: np.ndarray, x: np.ndarray) -> tuple[float, np.ndarray]:
     (support,) = x.nonzero()
-    if 16 * len(support) < len(x) and not A.is_sparse:
-        return A.columns(support) @ x[support]
-    return A.dot(x)
+    few = 16 * len(support) < len(x) and not A.is_sparse
+    r = (A.columns(support) @ x[support] if few else A.dot(x)) - y
+    return float(r @ r), 2 * A.tdot(r)
+
+
+def _in_extended_precision(A: Matrix, y: np.ndarray, x: np.ndarray) -> tuple[Any, np.ndarray]:
+    def on(span: slice, block: np.ndarray) -> tuple[Any, np.ndarray]:
+        r = block @ x.astype(np.longdouble) - y[span]
+        return r @ r, 2 * r @ block
+
+    return summed(on(*piece) for piece in A.blocks())

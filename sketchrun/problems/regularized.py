@@ -2,18 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from functools import partial, reduce
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from sketchrun.linalg.factor import orthonormal_basis
+from sketchrun.linalg.factor import EPS, nonzero, orthonormal_basis
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.problems.base import TOLERANCE, Accuracy, Program
+from sketchrun.linalg.root import has_cheap_root
+from sketchrun.linalg.structured import Diagonal
+from sketchrun.linalg.views import Weighted
+from sketchrun.problems.base import RESOLUTION, SUM_ROUNDING, TOLERANCE, Accuracy, Program
+from sketchrun.problems.decrement import newton_bound
 from sketchrun.problems.loss_function import LossFunction
 
 L = TypeVar("L", bound=LossFunction)
+
+
+class _Sums(NamedTuple):
+    """What one pass over the samples shows of a point x and its dual point z."""
+
+    loss: float
+    excess: float
+    """f(w) + f*(z) − ⟨w, z⟩."""
+    lifted: np.ndarray
+    """Aᵀz."""
+    dual_sums: np.ndarray
+    dual_square: float
 
 
 @dataclass(eq=False)
@@ -32,6 +49,11 @@ class Regularized(Program, Generic[L]):
     offset: np.ndarray | None = None
     """Added to the predictions."""
     tolerance: float = TOLERANCE
+    counts: np.ndarray | None = None
+    """How often each sample counts, as a column."""
+
+    def __post_init__(self) -> None:
+        self._measured: tuple[np.ndarray, _Sums] | None = None
 
     @property
     def problem(self) -> L:
@@ -46,6 +68,11 @@ class Regularized(Program, Generic[L]):
         """A row for each sample, in the coordinates of x."""
         return self.A
 
+    @property
+    def weights(self) -> Any:
+        """Of each sample's loss in f."""
+        return self.weight if self.counts is None else self.weight * self.counts
+
     def zeros(self) -> np.ndarray:
         return np.zeros((self.d + self.intercept, self.y.shape[1]))
 
@@ -53,9 +80,15 @@ class Regularized(Program, Generic[L]):
         offset = None if self.offset is None else self.offset[:, [j]]
         return replace(self, y=self.y[:, [j]], offset=offset)
 
+    def rows(self, which: Any) -> Regularized:
+        offset, counts = (v if v is None else v[which] for v in (self.offset, self.counts))
+        return replace(self, A=self.A.rows(which), y=self.y[which], offset=offset, counts=counts)
+
     def on(self, A: Matrix, offset: np.ndarray | None = None) -> Regularized:
         """The same loss and targets on other features."""
-        return Regularized(A, self.y, self.loss, self.weight, self.intercept, offset)
+        return Regularized(
+            A, self.y, self.loss, self.weight, self.intercept, offset, counts=self.counts
+        )
 
     def image(self, x: np.ndarray) -> np.ndarray:
         """The part of the predictions that is linear in x."""
@@ -71,8 +104,7 @@ class Regularized(Program, Generic[L]):
 
     def gradient(self, x: np.ndarray, z: np.ndarray) -> np.ndarray:
         """The objective's gradient at x, where the loss has the gradient z."""
-        gradient = self.lift(z) + self.loss.lambda_ * x[: self.d]
-        return np.vstack([gradient, z.sum(axis=0)]) if self.intercept else gradient
+        return self._full_gradient(x, self.lift(z), z.sum(axis=0))
 
     def orthonormal(self, V: np.ndarray) -> np.ndarray:
         return orthonormal_basis(V)
@@ -86,46 +118,164 @@ class Regularized(Program, Generic[L]):
 
     def value(self, x: np.ndarray, w: np.ndarray) -> float:
         """The objective at x, whose predictions are w."""
-        return self.weight * self.loss.total(w, self.y) + self.loss.lambda_ * self.norm(x) ** 2 / 2
+        return self._loss(w) + self._penalty(x)
 
     def objectives(self, points: Sequence[np.ndarray]) -> np.ndarray:
-        images = np.hsplit(self.image(np.hstack(points)), len(points))
-        offset = 0 if self.offset is None else self.offset
-        return np.array([self.value(x, w + offset) for x, w in zip(points, images, strict=True)])
+        if len(points) == 1 and (last := self._measured) and np.array_equal(points[0], last[0]):
+            return np.array([last[1].loss + self._penalty(points[0])])
+        X, count = np.hstack(points), len(points)
+
+        def losses(part: Regularized) -> np.ndarray:
+            offset = 0 if part.offset is None else part.offset
+            return np.array([part._loss(w + offset) for w in np.hsplit(part.image(X), count)])
+
+        return self._total(losses) + np.array([self._penalty(x) for x in points])
+
+    def evaluate(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The objective of a smooth loss and its gradient, in one pass."""
+        sums = self._sums(x)
+        return sums.loss + self._penalty(x), self._full_gradient(x, sums.lifted, sums.dual_sums)
+
+    def curvatures(self, x: np.ndarray, step: np.ndarray | None = None) -> np.ndarray:
+        """Of f at each prediction; with a step, the least within twice that step on either side."""
+        loss, d, weight = self.loss, self.d, self.weight
+
+        def on(A: Matrix, y: np.ndarray, offset: Any, counts: Any) -> np.ndarray:
+            part = Regularized(A, y, loss, weight, len(x) > d, offset, counts=counts)
+            w = part.predictions(x)
+            reach = () if step is None else np.multiply.outer((-2, 2), part.image(step))
+            return part.weights * reduce(
+                np.minimum, [loss.curvature(w + r, y) for r in (0, *reach)]
+            )
+
+        return self.A.by_row(on, self.y, self.offset, self.counts)
+
+    def hessian_rows(self, curvature: np.ndarray) -> tuple[Matrix, Matrix]:
+        """Two matrices whose Gram matrices add up to one model's Hessian: the loss's, and λ's."""
+        ridge = Diagonal(np.full(self.d, np.sqrt(self.loss.lambda_)), 0, self.d + self.intercept)
+        return Weighted(self.A, np.sqrt(curvature), self.intercept), ridge
 
     def dual_point(self, w: np.ndarray, near: Any = None) -> tuple[np.ndarray, float]:
         """A dual point z for the predictions w, and f(w) + f*(z) − ⟨w, z⟩ there."""
-        z, excess = self.loss.dual_excess(w, self.y, None if near is None else near / self.weight)
-        return self.weight * z, self.weight * excess
+        if self.loss.smooth:
+            return self.weights * self.loss.slope(w, self.y), 0.0
+        near = np.zeros_like(w) if near is None else near / nonzero(np.asarray(self.weights))
+        z = self.weights * self.loss.subgradient_near(near, self.y)
+        return z, self._loss(w) - float(np.vdot(z, w - self.y))
 
     def duality_gap(self, x: np.ndarray, dual: Any = None) -> tuple[float, float]:
-        """The duality gap, ‖∇F(x)‖²/(2λ) for a smooth loss, and the size of the objective.
-
-        An intercept adds its KKT residual.
-        """
-        w, lam = self.predictions(x), self.loss.lambda_
-        z, gap = self.dual_point(w, dual)
-        gradient = self.gradient(x, z)
-        gap += self.norm(gradient) ** 2 / (2 * lam)
-        if self.intercept:
-            gap += float(np.abs(gradient[self.d]) @ self.y.std(axis=0))
-        return max(gap, 0.0), max(abs(self.value(x, w)), lam * self.norm(x) ** 2 / 2, 1e-300)
+        """A bound on F(x) − F(x*), ‖∇F(x)‖²/(2λ) for a smooth loss, and what it is relative to."""
+        sums = self._sums(x, self._balanced(dual) if self.intercept else dual)
+        gap, lifted = sums.excess, sums.lifted
+        if self.intercept and self.loss.smooth:
+            # The dual point must sum to zero, as it does after a Newton step in the intercept.
+            bend, leaning = self._total(lambda part: part._bend(x))
+            step = sums.dual_sums / np.maximum(bend, 1e-300)
+            gap, lifted = gap + float(step @ sums.dual_sums), lifted - leaning * step
+        norms = self.A.column_norms
+        blur = SUM_ROUNDING * EPS * np.sqrt(sums.dual_square)
+        slope = self.norm(self._full_gradient(x, lifted, sums.dual_sums))
+        rounding = self._rounding(x, sums, EPS)
+        gap += (slope + blur * np.linalg.norm(norms)) ** 2 / (2 * self.loss.lambda_) + rounding
+        size = max(abs(sums.loss + self._penalty(x)), self._penalty(x), 1e-300)
+        size += self._rounding(x, sums, RESOLUTION) / self.tolerance
+        return (max(gap, 0.0) if gap >= -np.inf else np.inf), size
 
     def gap(self, x: np.ndarray, dual: np.ndarray | None = None) -> float:
         if not np.isfinite(x).all():
             return np.inf
-        gap, size = self.duality_gap(x, dual)
-        return gap / size
+        return float(np.divide(*self._sharpest_gap(x, dual)))
 
     def accuracy(self, x: np.ndarray, dual: np.ndarray | None = None) -> Accuracy:
         """By strong convexity ‖x − x*‖² ≤ 2·gap/λ, which is (‖∇F(x)‖/λ)² for a smooth loss.
 
         An intercept is not strongly convex, so with one this is only an estimate.
         """
-        distance = np.sqrt(2 * self.duality_gap(x, dual)[0] / self.loss.lambda_)
+        distance = np.sqrt(2 * self._sharpest_gap(x, dual)[0] / self.loss.lambda_)
         room = self.norm(x) - distance
         value = distance / room if room > 0 else np.inf if distance else 0.0
         return Accuracy(float(value), "estimate" if self.intercept else "bound")
 
     def structure_size(self, x: np.ndarray) -> int:
         return int(np.count_nonzero(x[: self.d].any(axis=1)))
+
+    def _sharpest_gap(self, x: np.ndarray, dual: np.ndarray | None) -> tuple[float, float]:
+        """λ alone is a poor measure of the curvature along a column in large units."""
+        gap, size = self.duality_gap(x, dual)
+        if gap <= self.tolerance * size or not self.loss.smooth or self.samples is not self.A:
+            return gap, size
+        gradient, norms = self.evaluate(x)[1], self.A.column_norms
+        # F(x) − F(x*) is about the square of this or more, and then no Hessian is worth forming.
+        steepest = np.max(np.abs(gradient[: self.d]).T / nonzero(norms)) / np.sqrt(self.weight)
+        if not (has_cheap_root(self.A) and steepest**2 <= 100 * self.tolerance * size):
+            return gap, size
+        sums = self._sums(x)
+        blur = SUM_ROUNDING * EPS * np.sqrt(sums.dual_square)
+        blur = blur * np.append(norms, np.sqrt(len(self.y)))[: len(x)]
+        bound = newton_bound(self.hessian_rows, partial(self.curvatures, x), gradient, blur)
+        return min(gap, bound + self._rounding(x, sums, EPS)), size
+
+    def _total(self, function: Callable[[Regularized], Any]) -> Any:
+        """The sum of a function of the program on each block of samples, where f is such a sum."""
+        if self.samples is not self.A or not self.loss.smooth:
+            return function(self)
+        loss, weight, intercept = self.loss, self.weight, self.intercept
+
+        def on(A: Matrix, y: np.ndarray, offset: Any, counts: Any) -> Any:
+            return function(Regularized(A, y, loss, weight, intercept, offset, counts=counts))
+
+        least = 256 * (self.y.shape[1] > 1)  # or reading x would rival reading the block
+        return self.A.total(on, self.y, self.offset, self.counts, least_rows=least)
+
+    def _sums(self, x: np.ndarray, dual: np.ndarray | None = None) -> _Sums:
+        if self.loss.smooth and (last := self._measured) and np.array_equal(x, last[0]):
+            return last[1]
+        near = None if self.loss.smooth else dual
+
+        def on(part: Regularized) -> tuple[Any, ...]:
+            w = part.predictions(x)
+            z, excess = part.dual_point(w, near)
+            return part._loss(w), excess, part.lift(z), z.sum(axis=0), float(np.vdot(z, z))
+
+        self._measured = x.copy(), _Sums(*self._total(on))
+        return self._measured[1]
+
+    def _bend(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        curvature = self.weights * self.loss.curvature(self.predictions(x), self.y)
+        return curvature.sum(axis=0), self.lift(curvature)
+
+    def _balanced(self, dual: np.ndarray | None) -> np.ndarray | None:
+        """A non-smooth loss's dual point, shifted until it sums to zero, as an intercept asks."""
+        if self.loss.smooth:
+            return None
+        from scipy.optimize import brentq
+
+        weights = np.broadcast_to(self.weights, (len(self.y), 1))
+        z = np.zeros(self.y.shape) if dual is None else dual / nonzero(weights)
+
+        def total(shift: float, j: int) -> float:
+            return float(
+                np.vdot(weights, self.loss.subgradient_near(z[:, [j]] + shift, self.y[:, [j]]))
+            )
+
+        reach = 2 + np.abs(z).max()
+        shifts = [brentq(total, -reach, reach, (j,), 1e-17, disp=False) for j in range(z.shape[1])]
+        return weights * (z + shifts)
+
+    def _rounding(self, x: np.ndarray, sums: _Sums, eps: float) -> float:
+        """What a relative error of eps in every term of the predictions may do to f."""
+        size = np.linalg.norm(self.A.column_norms @ np.abs(x[: self.d]))
+        size = eps * (size + np.sqrt(self.A.shape[0]) * np.linalg.norm(x[self.d :]))
+        if self.loss.smooth:
+            return float(np.mean(self.weights) * size**2)
+        return float(size * np.sqrt(sums.dual_square))
+
+    def _full_gradient(self, x: np.ndarray, lifted: np.ndarray, sums: np.ndarray) -> np.ndarray:
+        gradient = lifted + self.loss.lambda_ * x[: self.d]
+        return np.vstack([gradient, sums]) if self.intercept else gradient
+
+    def _loss(self, w: np.ndarray) -> float:
+        return self.weight * self.loss.total(w, self.y, 1.0 if self.counts is None else self.counts)
+
+    def _penalty(self, x: np.ndarray) -> float:
+        return self.loss.lambda_ * self.norm(x) ** 2 / 2

@@ -157,7 +157,9 @@ def _run(tasks: list[_Task], trial: int, draw: Draw, state: Any) -> list[Record]
             records.append(failure(point, trial, _reason(error), row))
     for instance, entries in solved.items():  # one pass over the data serves them all
         objectives = instance.program.objectives([x for _, x, _ in entries])
-        has_ratio = instance.optimum > 0 and not instance.program.is_zero(instance.optimum)
+        has_ratio = instance.optimum > 0 and not instance.program.is_zero(
+            instance.optimum, instance.exact.x
+        )
         for (point, _, row), objective in zip(entries, objectives.tolist(), strict=True):
             row["objective"] = objective
             if has_ratio:

@@ -39,6 +39,10 @@ class Sketch(Part):
     def tile_scale(self, m: int) -> float:
         return 1.0
 
+    def squared_norm(self, m: int, n: int) -> float:
+        """A bound on ‖S‖², if one is known. It lets a sketch certify what it has preconditioned."""
+        return np.inf
+
     def products(self, matrices: Sequence[Matrix], m: int, rng: np.random.Generator) -> list[Any]:
         """S A for each matrix A, with the same S that `matrix` would draw."""
         tiles = self.tiles(m, matrices[0].shape[0], rng)

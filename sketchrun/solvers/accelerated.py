@@ -6,12 +6,15 @@ from typing import ClassVar
 import numpy as np
 
 from sketchrun.core.parts import Count, register
-from sketchrun.linalg.factor import QUICK_TO_FACTOR
-from sketchrun.problems import Constraint, LeastSquares, Problem, Program
+from sketchrun.linalg.factor import EPS, QUICK_TO_FACTOR
+from sketchrun.problems import TOLERANCE, Constraint, LeastSquares, Problem, Program
+from sketchrun.problems.constraints.balls import Ball
 from sketchrun.solvers.base import Solver, is_small
 from sketchrun.solvers.solution import Solution
 
 _CHECK_EVERY = 8
+_WIDEST_SPREAD = 1e3
+"""One step length cannot serve columns whose units, or singular values, differ by more."""
 
 
 @register("apg")
@@ -25,33 +28,46 @@ class Accelerated(Solver):
         return isinstance(problem, Constraint) and problem.defines("project")
 
     def suits(self, program: Program) -> bool:
-        if not self.takes(problem := program.problem):
+        if not (isinstance(program, LeastSquares) and self.takes(program.problem)):
             return False
-        if isinstance(problem, Constraint) and problem.defines("cvxpy") and is_small(program):
-            # One step length cannot serve columns of very different units; CVXPY rescales them.
-            norms = program.A.column_norms
-            return bool(norms.max() <= 1e3 * norms.min(initial=np.inf, where=norms > 0))
+        has_rival = program.constraint.defines("cvxpy") and is_small(program)
+        if has_rival or (
+            isinstance(program.constraint, Ball) and program.A.shape[1] <= QUICK_TO_FACTOR
+        ):
+            norms, root = program.A.column_norms, program.known_root
+            spread = norms.max() / norms.min(initial=np.inf, where=norms > 0)
+            return bool(max(spread, root.amplification / 10 if root else 0) <= _WIDEST_SPREAD)
         return True
 
     def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
-        # Sweeps start cold: where there are many solutions, the start would choose among them.
-        return self.descend(program, np.zeros(program.A.shape[1]))
+        # Where there are many solutions, a warm start would choose among them.
+        root, d = program.known_root, program.A.shape[1]
+        return self.descend(program, start.x if start and root and root.rank == d else np.zeros(d))
 
     def descend(self, program: LeastSquares, x: np.ndarray) -> Solution:
-        project, hessian_times = program.constraint.project, _hessian(program)
-        x = project(x)
+        constraint, hessian_times, goal = (
+            program.constraint,
+            _hessian(program),
+            program.tolerance / 2,
+        )
+        x = constraint.project(x)
         value, gradient = program.evaluate(x)
         lipschitz = 2 * float(np.max(program.A.column_norms)) ** 2 or 1.0
         ahead, slope_ahead, momentum, iterations = x, gradient, 1.0, 0
+        stuck = False
         while iterations < self.max_iterations:
-            if iterations % _CHECK_EVERY == 0 and _is_done(program, x, value, gradient):
+            if iterations % _CHECK_EVERY == 0 and (
+                stuck or program.first_order_gap(x, value, gradient) <= goal
+            ):
                 # Gradients are updated, not computed afresh, so their rounding errors add up.
                 value, gradient = program.evaluate(x)
-                if _is_done(program, x, value, gradient):
-                    break
-                ahead, slope_ahead, momentum = x, gradient, 1.0
+                if stuck or program.first_order_gap(x, value, gradient) <= goal:
+                    if goal < EPS or program.gap(x) <= max(program.tolerance, TOLERANCE):
+                        break
+                    goal /= 1e3
+                ahead, slope_ahead, momentum, stuck = x, gradient, 1.0, False
             iterations += 1
-            new = project(ahead - slope_ahead / lipschitz)
+            new = constraint.proximal(ahead - slope_ahead / lipschitz, 1 / lipschitz)
             step = new - ahead
             bend = hessian_times(step)
             if step @ bend > lipschitz * (step @ step) > 0:
@@ -59,8 +75,7 @@ class Accelerated(Solver):
                 continue
             lipschitz *= 0.97  # the curvature on the final face may be far below the largest
             new_gradient, move = slope_ahead + bend, new - x
-            if not move.any() and not step.any():
-                break
+            stuck = bool(move @ move + step @ step <= (4 * EPS) ** 2 * (x @ x))
             value += (gradient + new_gradient) @ move / 2
             momentum = 1.0 if step @ move < 0 else momentum
             following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
@@ -68,10 +83,6 @@ class Accelerated(Solver):
             ahead, slope_ahead = new + push * move, new_gradient + push * (new_gradient - gradient)
             x, gradient = new, new_gradient
         return Solution(x, iterations)
-
-
-def _is_done(program: LeastSquares, x: np.ndarray, value: float, gradient: np.ndarray) -> bool:
-    return program.first_order_gap(x, value, gradient) <= program.tolerance / 2
 
 
 def _hessian(program: LeastSquares) -> Callable[[np.ndarray], np.ndarray]:

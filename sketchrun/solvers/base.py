@@ -14,7 +14,7 @@ from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Part, Registry, register
 from sketchrun.linalg.factor import QUICK_TO_FACTOR
 from sketchrun.problems import TOLERANCE, Problem, Program
-from sketchrun.solvers.solution import Phases, Solution, Status
+from sketchrun.solvers.solution import Phases, Solution
 
 SOLVERS: Registry[Solver] = Registry("solver")
 
@@ -27,6 +27,8 @@ class Solver(Part):
     """`auto` picks the solver of the highest positive priority that suits a program."""
     budgeted: ClassVar[bool] = False
     """Whether it is meant to stop early. Exact solutions then come from `auto`."""
+    scales: ClassVar[bool] = False
+    """Whether it is worth a second attempt on a large program, which the others are not."""
 
     def takes(self, problem: Problem) -> bool:
         """Whether it solves this kind of problem."""
@@ -55,7 +57,9 @@ class Solver(Part):
         seconds = perf_counter() - began
         if not isinstance(found, Solution):
             found = Solution(np.asarray(found, float))
-        return found.judged(program, self.budgeted, phases=Phases(solve=seconds))
+        if (tidy := program.tidied(found.x)) is not found.x:
+            found = replace(found, x=tidy)
+        return found.judged(program, self.budgeted, phases=Phases(solve=seconds), route=self.name)
 
 
 @register("auto")
@@ -68,24 +72,25 @@ class Auto(Solver):
     def suits(self, program: Program) -> bool:
         return True
 
-    def minimize(self, program: Program, start: Solution | None) -> Solution | np.ndarray:
-        for solver in _by_priority():
-            if solver.suits(program):
-                return solver.minimize(program, start)
-        raise InputError(f"no solver takes the problem {program.problem.name!r}")
+    def minimize(self, program: Program, start: Solution | None) -> Solution:
+        return self.solve(program, start)
 
     def solve(self, program: Program, start: Solution | None = None) -> Solution:
-        """A small program that the tuned solver fails on goes to the next ones in turn."""
-        best = super().solve(program, start)
-        if best.gap <= max(program.tolerance, TOLERANCE) or not is_small(program):
+        """A program that the tuned solver fails on goes to the next ones in turn."""
+        suited = (solver for solver in _by_priority() if solver.suits(program))
+        if (first := next(suited, None)) is None:
+            raise InputError(f"no solver takes the problem {program.problem.name!r}")
+        best = first.solve(program, start)
+        if best.gap <= max(program.tolerance, TOLERANCE):
             return best
         seconds = best.seconds
-        for solver in [solver for solver in _by_priority() if solver.suits(program)][1:]:
-            with suppress(ArithmeticError):
-                other = solver.solve(program, start)
-                seconds += other.seconds
-                best = min(best, other, key=lambda solution: solution.gap)
-            if best.status == Status.OPTIMAL:
+        for solver in suited:
+            if solver.scales or is_small(program):
+                with suppress(ArithmeticError, np.linalg.LinAlgError):
+                    other = solver.solve(program, start)
+                    seconds += other.seconds
+                    best = min(best, other, key=lambda solution: solution.gap)
+            if best.gap <= max(program.tolerance, TOLERANCE):
                 break
         return replace(best, phases=Phases(solve=seconds))
 

@@ -13,6 +13,7 @@ from scipy.linalg import blas
 from sketchrun.core.parts import register
 from sketchrun.linalg.factor import cholesky_solve, leading_cholesky, least_norm_solution
 from sketchrun.linalg.matrix import Dense, Matrix
+from sketchrun.linalg.root import Root
 from sketchrun.problems import LeastSquares, Problem, Unconstrained
 from sketchrun.solvers.base import Solver
 from sketchrun.solvers.solution import Solution
@@ -101,7 +102,6 @@ def _normal_equations(program: LeastSquares, held: _Factors) -> np.ndarray | Non
     gram = held.gram + A.rows(slice(done, m)).gram() if 0 < done <= m else A.gram()
     held.summed_rows, held.gram = m, gram
     factor, safe = leading_cholesky(gram)
-    program.has_independent_columns = safe == d
     if safe < d:
         return None
     base = held.factored = _Factored(held.whole.A, m, factor, np.sqrt(gram.diagonal()))
@@ -115,7 +115,10 @@ def _refined(
     x = solve(A.tdot(y))
     step = solve(A.tdot(y - A.dot(x)))
     settled = np.linalg.norm(base.units * step) <= _SETTLED * np.linalg.norm(base.units * x)
-    return x + step if settled else None
+    if not settled:
+        return None
+    program.known_root = base.root  # more rows only add to AᵀA
+    return x + step
 
 
 @dataclass
@@ -126,6 +129,10 @@ class _Factored:
     rows: int
     L: np.ndarray
     units: np.ndarray
+
+    @cached_property
+    def root(self) -> Root:
+        return Root(self.L.T / self.units, np.arange(len(self.L)), self.units)
 
     def solve_with_rows_up_to(self, m: int, b: np.ndarray) -> np.ndarray:
         """Woodbury's identity: more rows B make the Gram matrix L(I + WWᵀ)Lᵀ, with W = L⁻¹Bᵀ."""

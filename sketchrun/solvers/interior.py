@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sketchrun.core.parts import register
-from sketchrun.linalg.factor import cholesky_solve, leading_cholesky
+from sketchrun.linalg.factor import cholesky_solve, leading_cholesky, nonzero
 from sketchrun.problems import Absolute, Hinge, Maximum, Problem, Program, Regularized
 from sketchrun.solvers.base import Solver
 from sketchrun.solvers.columns import column_by_column
@@ -39,7 +39,7 @@ def _fit(program: Regularized, x: np.ndarray) -> Solution:
     near = _follow_path(program)
     assert near.dual is not None
     # The path ends only near the kinks of the loss. Proximal steps land on them.
-    z = near.dual[:, 0] / program.weight
+    z = (near.dual / nonzero(np.asarray(program.weights)))[:, 0]
     exact = proximal_steps(program, near.x, z, boldness=1e4, rounds=3)
     found = min(exact, near, key=lambda found: program.gap(found.x, found.dual))
     return Solution(found.x, near.iterations + exact.iterations, found.dual)
@@ -53,11 +53,15 @@ def _follow_path(program: Regularized) -> Solution:
     shared = not isinstance(loss, Absolute | Hinge)
     limits = loss.limits(y) if isinstance(loss, Absolute | Hinge) else (-1.0, 1.0)
     slopes = np.array([np.broadcast_to(limit, y.shape) for limit in limits])
+    if program.counts is not None:
+        slopes = slopes * program.counts[:, 0]
 
     x = np.zeros(len(ridge))
     r = program.predictions(x[:, None])[:, 0] - y
     size = np.abs(r).max() or 1.0
-    slack = (2 * size if shared else np.abs(r) + (np.abs(r).mean() or 1.0)) - slopes * r
+    slack = (2 * size if shared else np.abs(r) + (np.abs(r).mean() or 1.0)) * np.abs(
+        slopes
+    ).max() - slopes * r
     share = np.full_like(slack, 0.5 / len(y) if shared else 0.5)
     first, steps = np.vdot(slack, share), 0
     for steps in range(1, 80):  # noqa: B007

@@ -25,10 +25,8 @@ class LBFGS(Solver):
         first = starting_point(program, start)
 
         def value_and_gradient(flat: np.ndarray) -> tuple[float, np.ndarray]:
-            x = flat.reshape(first.shape)
-            w = program.predictions(x)
-            z, _ = program.dual_point(w)
-            return program.value(x, w), program.gradient(x, z).ravel()
+            value, gradient = program.evaluate(flat.reshape(first.shape))
+            return value, gradient.ravel()
 
         limit = self.max_iterations
         options = {"maxiter": limit, "maxfun": 2 * limit, "ftol": 0, "gtol": 0, "maxcor": 20}
@@ -39,7 +37,7 @@ class LBFGS(Solver):
         if program.intercept:
             # The certificate asks more of the intercept than the objective's rounding can show.
             loss, w = program.loss, program.predictions(x)
-            slope, bend = loss.slope(w, program.y), loss.curvature(w, program.y)
+            slope, bend = (program.weights * f(w, program.y) for f in (loss.slope, loss.curvature))
             moved = np.vstack([x[:-1], x[-1] - slope.sum(axis=0) / nonzero(bend.sum(axis=0))])
             x = min(x, moved, key=program.gap)
         return Solution(x, found.nit)

@@ -7,6 +7,7 @@ import numpy as np
 from sketchrun.core.parts import register
 from sketchrun.core.streams import stream
 from sketchrun.linalg.factor import QUICK_TO_FACTOR, nonzero
+from sketchrun.linalg.iterative import lsqr
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.problems import LeastSquares, Problem, Program, Unconstrained
 from sketchrun.solvers.base import Solver
@@ -37,8 +38,7 @@ class LSQR(Solver):
         if _has_independent_columns(A, units):
             return found
         least = _lsqr(A, program.y, np.ones(d))
-        gap = program.first_order_gap(least.x, *program.evaluate(least.x))
-        return least if gap <= program.tolerance else found
+        return least if program.gap(least.x) <= program.tolerance else found
 
 
 def _has_independent_columns(A: Matrix, units: np.ndarray) -> bool:
@@ -49,14 +49,8 @@ def _has_independent_columns(A: Matrix, units: np.ndarray) -> bool:
 
 
 def _lsqr(A: Matrix, y: np.ndarray, units: np.ndarray, accuracy: float = 1e-15) -> Solution:
-    from scipy.sparse.linalg import LinearOperator, lsqr
-
-    # SciPy's stopping rules are partly absolute, so the matrix and the target get unit size.
     units = units * (np.max(A.column_norms / units) or 1.0)
-    size = np.linalg.norm(y) or 1.0
-    scaled = LinearOperator(
-        A.shape, lambda v: A.dot(v / units), lambda r: A.tdot(r) / units, dtype=float
+    v, iterations = lsqr(
+        lambda v: A.dot(v / units), lambda r: A.tdot(r) / units, y, len(units), accuracy
     )
-    limit = 20 * len(units) + 100
-    v, _, iterations, *_ = lsqr(scaled, y / size, atol=accuracy, btol=accuracy, iter_lim=limit)
-    return Solution(size * v / units, iterations)
+    return Solution(v / units, iterations)

@@ -23,7 +23,7 @@ class Newton(Solver):
     priority: ClassVar[int] = 80
 
     def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, SmoothLoss)
+        return isinstance(problem, SmoothLoss) and problem.separable
 
     def suits(self, program: Program) -> bool:
         if not (isinstance(program, Regularized) and super().suits(program)):
@@ -49,11 +49,11 @@ def descend(
     loss, y, lam = program.loss, program.y, program.loss.lambda_
     w, previous, settled, iterations = program.predictions(x), np.inf, False, 0
     for iterations in range(200):  # noqa: B007
-        gradient = program.gradient(x, program.weight * loss.slope(w, y))
+        gradient = program.gradient(x, program.weights * loss.slope(w, y))
         size = float(np.linalg.norm(gradient))
         if size <= accuracy * lam * program.norm(x) or (settled and size > previous / 2):
             break
-        step = direction(program.weight * loss.curvature(w, y), gradient)
+        step = direction(program.weights * loss.curvature(w, y), gradient)
         change, value = program.image(step), program.value(x, w)
         descent, length = float(np.vdot(gradient, step)), 1.0
         # Once the objective cannot resolve the decrease, only the gradient shows progress.

@@ -35,7 +35,7 @@ class NewtonCG(Solver):
     priority: ClassVar[int] = 70
 
     def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, SmoothLoss)
+        return isinstance(problem, SmoothLoss) and problem.separable
 
     def minimize(self, program: Regularized[SmoothLoss], start: Solution | None) -> Solution:
         stored, lam, d = replace(program, A=program.A.as_stored), program.loss.lambda_, program.d

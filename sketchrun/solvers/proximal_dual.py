@@ -43,7 +43,7 @@ def proximal_steps(
     best, best_gap = Solution(x), np.inf
     for _ in range(rounds):
         x, z, taken = _proximal_step(program, x, z, sigma)
-        steps, dual = steps + taken, program.weight * z[:, None]
+        steps, dual = steps + taken, program.weights * z[:, None]
         gap = program.gap(x, dual)
         if gap < best_gap:
             best, best_gap = Solution(x, steps, dual), gap
@@ -60,22 +60,23 @@ def _proximal_step(
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Minimise (λ/2)‖x‖² + max over z of ⟨z, w − y⟩ − ‖z − centre‖²/(2σ); return x and that z."""
     loss, y, lam, d = program.loss, program.y[:, 0], program.loss.lambda_, program.d
+    weights = np.broadcast_to(program.weights, program.y.shape)[:, 0]
     shifted = centre + sigma * (program.predictions(x)[:, 0] - y)
     z, steps = loss.project(shifted, y), 0
     for steps in range(1, 100):  # noqa: B007
-        gradient = program.gradient(x, program.weight * z[:, None])
+        gradient = program.gradient(x, program.weights * z[:, None])
         free, normal = loss.face(z, y)
         J = np.column_stack([program.A.rows(np.flatnonzero(free)).toarray(), np.ones(free.sum())])
         if normal is not None:
             J -= np.outer(normal[free], normal[free] @ J / free.sum())
-        J *= np.sqrt(program.weight * sigma)
+        J *= np.sqrt(weights[free, None] * sigma)
         step = newton_step(J[:, :d], J[:, d:], lam, gradient)
         change = program.image(step)[:, 0]
         along, bend = lam * np.vdot(x[:d], step[:d]), lam * np.vdot(step[:d], step[:d])
 
         def slope(t: float) -> float:
             moved = loss.project(shifted + t * sigma * change, y)  # noqa: B023
-            return float(along + t * bend + program.weight * (moved @ change))  # noqa: B023
+            return float(along + t * bend + (weights * moved) @ change)  # noqa: B023
 
         length = _line_minimum(slope)
         x, shifted, before = x + length * step, shifted + length * sigma * change, z

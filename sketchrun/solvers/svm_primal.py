@@ -16,15 +16,19 @@ def through_primal(program: LeastSquares) -> Solution | None:
     B, constraint = program.A, program.constraint
     if not (isinstance(constraint, SVM | BalancedSimplex) and isinstance(B, Stacked)):
         return None
-    if not isinstance(B.bottom, Diagonal):
+    if not isinstance(B.bottom, Diagonal) or program.y.any():
         return None
     intercept = isinstance(constraint, BalancedSimplex)
     z = 2.0 * constraint.positive - 1 if isinstance(constraint, BalancedSimplex) else 1.0
     labels = np.broadcast_to(z, B.shape[1])[:, None]
-    loss = SquaredHinge.model_validate({"lambda": B.bottom.values[0] ** 2})
-    primal: Regularized = Regularized(
-        as_matrix((B.top.explicit() * z).T), labels, loss, 1.0, intercept
-    )
+    ridge = B.bottom.values**2
+    loss = SquaredHinge.model_validate({"lambda": ridge.min()})
+    counts = None if ridge.min() == ridge.max() else ridge.min() / ridge[:, None]
+    samples = as_matrix((B.top.explicit() * z).T)
+    primal: Regularized = Regularized(samples, labels, loss, 1.0, intercept, counts=counts)
     found = (Newton() if Newton().suits(primal) else NewtonCG()).minimize(primal, None)
-    violations = np.maximum(1 - labels * primal.predictions(found.x), 0)[:, 0]
-    return Solution(violations / violations.sum(), found.iterations) if violations.any() else None
+    violations = np.maximum(1 - labels * primal.predictions(found.x), 0)[:, 0] / ridge
+    if not violations.any():
+        return None
+    x, w = violations / violations.sum(), found.x[: primal.d, 0] / violations.sum()
+    return Solution(x, found.iterations, np.concatenate([w, B.bottom.dot(x)]))

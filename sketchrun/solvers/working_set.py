@@ -34,11 +34,11 @@ class WorkingSet(Solver):
     def minimize(self, program: LeastSquares[Polytope], start: Solution | None) -> Solution:
         # Overlapping classes have too many support vectors to gather a few at a time.
         found = through_primal(program)
-        if found and program.gap(found.x) <= program.tolerance:
+        if found and program.gap(found.x, found.dual) <= program.tolerance:
             return found
         hint = start.hint if start and isinstance(start.hint, _Vertices) else None
         found = _certified_descent(program, hint)
-        if program.is_zero(program.evaluate(found.x)[0]):
+        if program.is_zero(program.evaluate(found.x)[0], found.x):
             # Many points may reach zero. Pick one that does not depend on the start.
             if isinstance(program.constraint, L1Ball):
                 return _least_l1_norm(program, program.constraint, found)
@@ -80,7 +80,7 @@ def _descend(program: LeastSquares[Polytope], hint: _Vertices | None, pivot: boo
         violators = cheap[prices < gradient @ x - 1e-12 * objective].tolist()
         taken = set(active.tolist())
         spare = np.array([v for v in cheap.tolist() if v not in taken][:size], dtype=int)
-        if tried.issuperset(violators) or objective >= best or program.is_zero(1e8 * objective):
+        if tried.issuperset(violators) or objective >= best or program.is_zero(objective, x):
             break
         best = objective
     return Solution(x, rounds, hint=_Vertices(active, spare))
@@ -94,11 +94,11 @@ def _least_l1_norm(program: LeastSquares[Polytope], ball: L1Ball, found: Solutio
     radius, smaller = 0.0, Solution(np.zeros(program.A.shape[1]))
     for _ in range(100):
         objective, gradient = program.evaluate(smaller.x)
-        if program.is_zero(1e8 * objective) or not gradient.any():
+        if program.is_zero(objective, smaller.x) or not gradient.any():
             break
         radius += 2 * objective / np.abs(gradient).max()
         shrunk = ball.model_copy(update={"radius": min(radius, ball.R)})
         smaller = _certified_descent(replace(program, constraint=shrunk), smaller.hint)
         if radius >= ball.R:
             break
-    return smaller if program.is_zero(program.evaluate(smaller.x)[0]) else found
+    return smaller if program.is_zero(program.evaluate(smaller.x)[0], smaller.x) else found

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from sketchrun.linalg import matrix
 from sketchrun.linalg.matrix import Dense, Sparse, as_array, as_matrix
-from sketchrun.linalg.structured import Diagonal, Shifted, Stacked
+from sketchrun.linalg.structured import Diagonal, Stacked
+from sketchrun.linalg.views import Shifted
 
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal((300, 6)) * (RNG.random((300, 6)) < 0.4)

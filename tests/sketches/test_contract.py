@@ -7,7 +7,8 @@ from scipy import sparse, stats
 
 from sketchrun.core.errors import InputError
 from sketchrun.linalg.matrix import Dense, Sparse, as_array
-from sketchrun.linalg.structured import Diagonal, Shifted, Stacked
+from sketchrun.linalg.structured import Diagonal, Stacked
+from sketchrun.linalg.views import Shifted
 from sketchrun.sketches import SKETCHES, SparseSign, Uniform
 
 BUILT_IN = [cls() for cls in SKETCHES.classes.values() if cls.__module__.startswith("sketchrun.")]

@@ -7,9 +7,10 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Positive, register
 from sketchrun.data.dataset import Dataset
+from sketchrun.linalg.factor import nonzero
 from sketchrun.problems.constraints.base import Constraint, Polytope
 from sketchrun.problems.constraints.simplex import project_on_simplex, sparse_width_bound
-from sketchrun.problems.convex_set import SLACK
+from sketchrun.problems.convex_set import SLACK, Face
 from sketchrun.problems.least_squares import LeastSquares
 
 
@@ -37,17 +38,38 @@ class Ball(Constraint):
         return self.model_copy(update={"radius": self.norm(data.planted)})
 
 
+class GroupedBall(Ball):
+    """The norm is a sum of Euclidean norms, each of a run of neighbouring coordinates."""
+
+    def edges(self, d: int) -> np.ndarray:
+        """Where each run starts, and d."""
+        raise NotImplementedError
+
+    def group_norms(self, x: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.add.reduceat(x * x, self.edges(len(x))[:-1]))
+
+    def face(self, x: np.ndarray, normal: np.ndarray, free: np.ndarray) -> Face:
+        sizes = np.diff(self.edges(len(x)))
+        length, pull = (self.group_norms(v).repeat(sizes) for v in (x, normal))
+        level = pull[free].max() if free.any() else np.inf
+        direction = np.where(length > 0, x / nonzero(length), normal / nonzero(pull))
+        return Face(free | (length > 0) | (pull > level), direction[:, None])
+
+
 def shrink(sizes: np.ndarray, total: float) -> np.ndarray:
     """The nearest non-negative vector whose sum is at most `total`."""
     return sizes if sizes.sum() <= total else project_on_simplex(sizes, total)
 
 
 @register("lasso")
-class L1Ball(Ball, Polytope):
+class L1Ball(GroupedBall, Polytope):
     """The Lasso: least squares with ‖x‖₁ ≤ radius (Pilanci–Wainwright, equation 13)."""
 
     def norm(self, x: np.ndarray) -> float:
         return float(np.abs(x).sum())
+
+    def edges(self, d: int) -> np.ndarray:
+        return np.arange(d + 1)
 
     def cvxpy(self, x: Any) -> list[Any]:
         import cvxpy as cp
@@ -74,11 +96,14 @@ class L1Ball(Ball, Polytope):
 
 
 @register("l2_ball")
-class L2Ball(Ball):
+class L2Ball(GroupedBall):
     """Least squares with ‖x‖₂ ≤ radius."""
 
     def norm(self, x: np.ndarray) -> float:
         return float(np.linalg.norm(x))
+
+    def edges(self, d: int) -> np.ndarray:
+        return np.array([0, d])
 
     def cvxpy(self, x: Any) -> list[Any]:
         import cvxpy as cp

@@ -22,13 +22,14 @@ class Constraint(ConvexSet):
 
     def program(self, data: Dataset) -> LeastSquares:
         assert data.y is not None
-        if data.intercept:  # centring minimises over a free intercept exactly
-            return LeastSquares(data.centred, data.centred_y, self.bind(data))
-        return LeastSquares(data.matrix, data.y, self.bind(data))
+        # Centring minimises over a free intercept exactly.
+        A, y = (data.centred, data.centred_y) if data.intercept else (data.matrix, data.y)
+        y = y if data.weights is None else np.sqrt(data.weights) * y
+        return LeastSquares(data.weighted(A), y, self.bind(data))
 
     def coefficients(self, data: Dataset, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
         if data.intercept and data.y is not None:
-            return x, float(data.y.mean() - data.column_means @ x)
+            return x, float(data.y_mean - data.column_means @ x)
         return x, 0.0
 
 

@@ -9,14 +9,14 @@ from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Count, register
 from sketchrun.data.dataset import Dataset
 from sketchrun.linalg.factor import nonzero, spectral_norm
-from sketchrun.problems.constraints.balls import Ball, shrink
+from sketchrun.problems.constraints.balls import GroupedBall, shrink
 from sketchrun.problems.constraints.base import Constraint
 from sketchrun.problems.constraints.simplex import smallest_singular_value
 from sketchrun.problems.least_squares import LeastSquares
 
 
 @register("group_lasso")
-class GroupBall(Ball):
+class GroupBall(GroupedBall):
     """Least squares with Σ ‖x_g‖₂ ≤ radius over groups g (Pilanci–Wainwright, equation 39)."""
 
     group_size: Count | None = None
@@ -36,19 +36,16 @@ class GroupBall(Ball):
             raise InputError(f"groups add up to {sum(self.groups)} columns, and the data has {d}")
         return super().bind(data)
 
-    def _edges(self, d: int) -> np.ndarray:
+    def edges(self, d: int) -> np.ndarray:
         if self.groups:
             return np.cumsum((0, *self.groups))
         return np.append(np.arange(0, d, self.group_size), d)
 
     def _members(self, d: int) -> list[np.ndarray]:
-        return np.split(np.arange(d), self._edges(d)[1:-1])
-
-    def _norms(self, x: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.add.reduceat(x * x, self._edges(len(x))[:-1]))
+        return np.split(np.arange(d), self.edges(d)[1:-1])
 
     def norm(self, x: np.ndarray) -> float:
-        return float(self._norms(x).sum())
+        return float(self.group_norms(x).sum())
 
     def cvxpy(self, x: Any) -> list[Any]:
         import cvxpy as cp
@@ -57,14 +54,14 @@ class GroupBall(Ball):
         return [norms.sum() <= 1]
 
     def project(self, v: np.ndarray) -> np.ndarray:
-        norms = self._norms(v)
-        return v * np.repeat(shrink(norms, self.R) / nonzero(norms), np.diff(self._edges(len(v))))
+        norms = self.group_norms(v)
+        return v * np.repeat(shrink(norms, self.R) / nonzero(norms), np.diff(self.edges(len(v))))
 
     def support(self, direction: np.ndarray) -> float:
-        return self.R * float(self._norms(direction).max())
+        return self.R * float(self.group_norms(direction).max())
 
     def structure_size(self, x: np.ndarray) -> int:
-        return int(np.count_nonzero(self._norms(x)))
+        return int(np.count_nonzero(self.group_norms(x)))
 
     def width_bound(self, program: LeastSquares, k: int) -> float:
         """Corollary 7 with its constant: 2√k E max‖A_gᵀ g‖ / √γ, as in equation (19)."""

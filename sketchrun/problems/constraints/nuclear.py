@@ -7,8 +7,10 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Count, register
 from sketchrun.data.dataset import Dataset
+from sketchrun.linalg.factor import QUICK_TO_FACTOR
 from sketchrun.problems.constraints.balls import Ball, shrink
 from sketchrun.problems.constraints.base import Constraint
+from sketchrun.problems.convex_set import Face
 from sketchrun.problems.least_squares import LeastSquares
 
 
@@ -43,6 +45,16 @@ class NuclearBall(Ball):
 
     def support(self, direction: np.ndarray) -> float:
         return self.R * float(self._singular_values(direction)[0])
+
+    def face(self, x: np.ndarray, normal: np.ndarray, free: np.ndarray) -> Face | None:
+        """X = UΣVᵀ has the normals t·UVᵀ + U⊥WV⊥ᵀ."""
+        if len(x) > QUICK_TO_FACTOR or not x.any():
+            return None
+        U, s, Vt = np.linalg.svd(x.reshape(self.matrix_rows or 1, -1))
+        rank = np.count_nonzero(s > 1e-9 * s[0])
+        outer = np.kron(U[:, rank:], Vt[rank:].T)
+        normals = np.column_stack([(U[:, :rank] @ Vt[:rank]).ravel(), outer])
+        return Face(np.ones(len(x), bool), normals)
 
     def structure_size(self, x: np.ndarray) -> int:
         s = self._singular_values(x)

@@ -8,6 +8,8 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Finite, register
 from sketchrun.data.dataset import Dataset, Target
+from sketchrun.linalg.factor import nonzero
+from sketchrun.problems.constraints.base import smallest
 from sketchrun.problems.constraints.simplex import Simplex, project_on_simplex
 from sketchrun.problems.convex_set import SLACK
 from sketchrun.problems.least_squares import LeastSquares
@@ -23,16 +25,25 @@ class Portfolio(Simplex):
 
     def program(self, data: Dataset) -> LeastSquares:
         """The data has a row of returns for each period, and A is that less its column means."""
-        mean, zeros = data.column_means, np.zeros(data.matrix.shape[0])
+        if data.standardized_by is not None:
+            raise InputError(
+                "standardize would take the mean returns and the variances out of a portfolio's "
+                "assets, and its weights would not sum to 1; leave standardize off"
+            )
+        A, mean, zeros = (
+            data.weighted(data.centred),
+            data.column_means,
+            np.zeros(data.matrix.shape[0]),
+        )
         if self.min_return is None or self.min_return <= mean.min():
-            return LeastSquares(data.centred, zeros, self)
+            return LeastSquares(A, zeros, self)
         if self.min_return > mean.max():
             best = data.names[mean.argmax()] if data.names else f"asset {mean.argmax() + 1}"
             raise InputError(
                 f"min_return = {self.min_return:g} cannot be reached: "
                 f"the largest reachable return is {float(mean.max())!r}, by holding only {best}"
             )
-        return LeastSquares(data.centred, zeros, FlooredSimplex(surplus=mean - self.min_return))
+        return LeastSquares(A, zeros, FlooredSimplex(surplus=mean - self.min_return))
 
     def coefficients(self, data: Dataset, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
         return x, 0.0
@@ -42,7 +53,7 @@ class FlooredSimplex(Simplex):
     """The simplex with ⟨surplus, x⟩ ≥ 0.
 
     Its vertices are the assets that reach the floor, and the mixtures of an asset above the floor
-    with one below it that meet it exactly.
+    with one below it that meet it exactly. Vertex i·d + j mixes i with j; i·d + i is i alone.
     """
 
     name: ClassVar[str] = "portfolio"
@@ -70,24 +81,53 @@ class FlooredSimplex(Simplex):
     def contains(self, x: np.ndarray) -> bool:
         return super().contains(x) and self._unit_surplus @ x >= -SLACK
 
-    def prices(self, gradient: np.ndarray) -> np.ndarray:
-        index, value = self._vertices
-        return np.einsum("ij,ij->i", gradient[index], value)
+    def equalities(self, x: np.ndarray) -> np.ndarray:
+        binding = self._unit_surplus @ x <= SLACK
+        return np.column_stack([np.ones(len(x)), *[self._unit_surplus] * int(binding)])
+
+    def support(self, direction: np.ndarray) -> float:
+        multiplier = self._multiplier(-direction)
+        return float((direction + multiplier * self._unit_surplus).max())
+
+    def cheapest(self, gradient: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of the assets that are cheapest once the floor is priced in: not of all d² pairs."""
+        s, d = self._unit_surplus, len(gradient)
+        reduced = gradient - self._multiplier(gradient) * s
+        i, j = (side[smallest(reduced[side], count)] for side in self._sides)
+        # Each asset with the best one across the floor.
+        above, pairs = i[s[i] > 0], [i * d + i]
+        if len(above) and len(j):
+            pairs += [above * d + j[0], above[0] * d + j]
+        numbers = np.unique(np.concatenate(pairs))
+        index, value = self.vertices(numbers, d)
+        prices = np.einsum("ij,ij->i", gradient[index], value)
+        best = smallest(prices, count)
+        return numbers[best], prices[best]
 
     def vertices(self, numbers: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray]:
-        index, value = self._vertices
-        return index[numbers], value[numbers]
+        i, j = np.divmod(numbers, d)
+        s = self.surplus
+        share = np.where(i == j, 1.0, -s[j] / nonzero(s[i] - s[j]))
+        return np.column_stack([i, j]), np.column_stack([share, 1 - share])
+
+    def _multiplier(self, gradient: np.ndarray) -> float:
+        """The floor's price: where the cheapest assets on both sides of it cost the same."""
+        s, (reaching, short) = self._unit_surplus, self._sides
+        multiplier, seen = 0.0, set[tuple[int, int]]()
+        while len(short):  # each pair is a cheaper vertex than the last, as in the simplex method
+            reduced = gradient - multiplier * s
+            i, j = (int(side[reduced[side].argmin()]) for side in (reaching, short))
+            if (i, j) in seen:
+                break
+            seen.add((i, j))
+            multiplier = max((gradient[i] - gradient[j]) / (s[i] - s[j]), 0.0)
+        return multiplier
+
+    @cached_property
+    def _sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """The assets that reach the floor, and the others."""
+        return np.flatnonzero(self.surplus >= 0), np.flatnonzero(self.surplus < 0)
 
     @cached_property
     def _unit_surplus(self) -> np.ndarray:
         return self.surplus / np.abs(self.surplus).max()
-
-    @cached_property
-    def _vertices(self) -> tuple[np.ndarray, np.ndarray]:
-        s, alone = self.surplus, np.flatnonzero(self.surplus >= 0)
-        above, below = (
-            a.ravel() for a in np.meshgrid(np.flatnonzero(s > 0), np.flatnonzero(s < 0))
-        )
-        share = np.r_[np.ones(len(alone)), s[below] / (s[below] - s[above])]
-        index = np.column_stack([np.r_[alone, above], np.r_[alone, below]])
-        return index, np.column_stack([share, 1 - share])

@@ -6,7 +6,7 @@ import numpy as np
 
 from sketchrun.core.parts import register
 from sketchrun.problems.constraints.base import Polytope
-from sketchrun.problems.convex_set import SLACK
+from sketchrun.problems.convex_set import SLACK, Face
 from sketchrun.problems.least_squares import LeastSquares
 
 
@@ -41,8 +41,19 @@ class Simplex(Polytope):
     def contains(self, x: np.ndarray) -> bool:
         return bool(x.min() >= -SLACK and abs(x.sum() - 1) <= SLACK)
 
-    def forgive(self, gradient: np.ndarray, rounding: np.ndarray) -> np.ndarray:
-        return gradient + rounding
+    def violation(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(x, 0)
+
+    def equalities(self, x: np.ndarray) -> np.ndarray:
+        """A column for each linear constraint that holds at x with equality."""
+        return np.ones((len(x), 1))
+
+    def face(self, x: np.ndarray, normal: np.ndarray, free: np.ndarray) -> Face:
+        normals = self.equalities(x)
+        if free.any():
+            level = normals @ np.linalg.lstsq(normals[free], normal[free])[0]
+            free = free | (normal > level)
+        return Face(free | (x > 0), normals)
 
     def prices(self, gradient: np.ndarray) -> np.ndarray:
         return gradient

@@ -1,5 +1,6 @@
 """The dual of the squared-hinge support vector machine."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,8 +9,12 @@ from scipy import sparse
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Positive, register
 from sketchrun.data.dataset import Dataset, Target
-from sketchrun.linalg.matrix import as_matrix
+from sketchrun.linalg.factor import EPS
+from sketchrun.linalg.matrix import Matrix, as_matrix
 from sketchrun.linalg.structured import Diagonal, Stacked
+from sketchrun.linalg.views import Shifted, far_columns
+from sketchrun.problems.base import SUM_ROUNDING
+from sketchrun.problems.certificate import Bound
 from sketchrun.problems.constraints.base import smallest
 from sketchrun.problems.constraints.simplex import Simplex, project_on_simplex
 from sketchrun.problems.convex_set import SLACK
@@ -36,19 +41,49 @@ class SVM(Simplex):
         z = data.signs()[:, 0]
         if data.intercept and z.min() == z.max():
             raise InputError("svm with an intercept needs samples of both classes")
-        samples = data.matrix.explicit().T
+        if data.weights is not None and not data.weights.all():
+            raise InputError("svm takes no weight of 0; drop those rows, or use squared_hinge")
+        samples = _samples(data).explicit().T
         signed = samples * z if sparse.issparse(samples) else np.multiply(samples, z, order="C")
-        B = Stacked(as_matrix(signed), Diagonal(np.full(len(z), 1 / self.C)))
+        B = Stacked(as_matrix(signed), Diagonal(np.sqrt(self._ridge(data))))
         constraint = BalancedSimplex(positive=z > 0) if data.intercept else self
-        return LeastSquares(B, np.zeros(B.shape[0]), constraint)
+        return SVMDual(B, np.zeros(B.shape[0]), constraint)
 
     def coefficients(self, data: Dataset, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        return self.linear_model(data, x, None)
+
+    def linear_model(
+        self, data: Dataset, x: np.ndarray, dual: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray | float]:
         """w = Σ xᵢzᵢaᵢ, scaled so that the margin is at ±1."""
-        z = data.signs()[:, 0]
-        w = data.matrix.tdot(x * z)
-        margin = w @ w + x @ x / self.C**2
-        intercept = -x @ data.matrix.dot(w) - z @ x**2 / self.C**2 if data.intercept else 0.0
+        z, samples, slack = data.signs()[:, 0], _samples(data), x**2 * self._ridge(data)
+        w = dual[: -len(x)] if dual is not None and len(dual) > len(x) else samples.tdot(x * z)
+        margin = w @ w + slack.sum()
+        intercept = -x @ data.matrix.dot(w) - z @ slack if data.intercept else 0.0
         return w / margin, float(intercept / margin)
+
+    def _ridge(self, data: Dataset) -> np.ndarray:
+        weights = np.ones(data.matrix.shape[0]) if data.weights is None else data.weights
+        return 1 / (self.C**2 * weights)
+
+
+def _samples(data: Dataset) -> Matrix:
+    """An intercept makes a common offset irrelevant, so one that would cost digits is removed."""
+    offset = data.intercept and far_columns(data.matrix, data.column_means)
+    if not np.any(offset):
+        return data.matrix
+    return Shifted(data.matrix, data.column_means * offset, np.ones(data.matrix.shape[1]))
+
+
+class SVMDual(LeastSquares):
+    """Its `dual` is a residual r, the primal weights above x/C, in which nothing has cancelled."""
+
+    def bounds(self, x: np.ndarray, dual: np.ndarray | None) -> Iterator[Bound]:
+        if dual is not None and len(dual) == len(self.y):
+            B, apart = self.A, np.linalg.norm(self.A.dot(x) - dual) + EPS * self.scale(x)
+            rounding = SUM_ROUNDING * EPS * (np.abs(dual) @ abs(B.explicit()))
+            yield Bound(apart**2 + self.constraint.duality_gap(x, 0.0, 2 * B.tdot(dual), rounding))
+        yield from super().bounds(x, None)
 
 
 class BalancedSimplex(Simplex):
@@ -71,6 +106,9 @@ class BalancedSimplex(Simplex):
 
     def contains(self, x: np.ndarray) -> bool:
         return super().contains(x) and abs(x[self.positive].sum() - 0.5) <= SLACK
+
+    def equalities(self, x: np.ndarray) -> np.ndarray:
+        return np.column_stack([self.positive, ~self.positive]).astype(float)
 
     def support(self, direction: np.ndarray) -> float:
         return float(direction[self.positive].max() + direction[~self.positive].max()) / 2

@@ -23,21 +23,29 @@ class Loss(LossFunction):
     kernel_gamma: Positive = 1.0
     """The Gaussian kernel is exp(−kernel_gamma ‖a − b‖²)."""
 
-    def program(self, data: Dataset) -> Regularized:
+    def targets(self, data: Dataset) -> np.ndarray:
+        """y, with a column for each model."""
         assert data.y is not None
-        y = data.signs() if self.target == "label" else data.y[:, None]
-        weight = 1 / len(y) if self.reduction == "mean" else 1.0
+        if self.target == "label":
+            return data.signs()
+        return data.y if data.y.ndim == 2 else data.y[:, None]
+
+    def program(self, data: Dataset) -> Regularized:
+        y, n = self.targets(data), data.matrix.shape[0]
+        weight = 1 / data.count if self.reduction == "mean" else 1.0
+        counts = None if data.weights is None else data.weights[:, None]
         if self.kernel is None:
-            return Regularized(data.matrix, y, self, weight, data.intercept)
-        if self.kernel == "precomputed" and data.matrix.shape != (len(y), len(y)):
+            return Regularized(data.matrix, y, self, weight, data.intercept, counts=counts)
+        if self.kernel == "precomputed" and data.matrix.shape != (n, n):
             raise InputError(f"a precomputed kernel is square, and the data is {data.matrix.shape}")
-        return KernelProgram(self._kernel(data.matrix, data), y, self, weight, data.intercept)
+        K = self._kernel(data.matrix, data)
+        return KernelProgram(K, y, self, weight, data.intercept, counts=counts)
 
     def program_shape(self, n: int, d: int) -> tuple[int, int]:
         return (n, n) if self.kernel else (n, d)
 
     def coefficients(self, data: Dataset, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        x = x[:, 0] if x.shape[1] == 1 else x
+        x = x[:, 0] if x.shape[1] == 1 and not data.targets else x
         return (x[:-1], x[-1]) if data.intercept else (x, 0.0)
 
     def predict(self, data: Dataset, x: np.ndarray, rows: Matrix) -> np.ndarray:

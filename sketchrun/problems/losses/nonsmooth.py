@@ -7,10 +7,12 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from sketchrun.core.errors import InputError
 from sketchrun.core.parts import register
-from sketchrun.data.dataset import Target
+from sketchrun.data.dataset import Dataset, Target
 from sketchrun.problems.constraints.balls import shrink
 from sketchrun.problems.losses.base import Loss
+from sketchrun.problems.regularized import Regularized
 
 
 class NonSmoothLoss(Loss):
@@ -37,14 +39,12 @@ class NonSmoothLoss(Loss):
     def lipschitz(self, n: int) -> float:
         return float(np.sqrt(n))
 
-    def total(self, w: np.ndarray, y: np.ndarray) -> float:
-        columns = zip(w.T, y.T, strict=True)
-        return float(sum(self.subdifferential(a, b, 0.0)[0] @ (a - b) for a, b in columns))
+    def total(self, w: np.ndarray, y: np.ndarray, counts: Any = 1.0) -> float:
+        columns = zip(w.T, y.T, (counts * (w - y)).T, strict=True)
+        return float(sum(self.subdifferential(a, b, 0.0)[0] @ r for a, b, r in columns))
 
-    def dual_excess(self, w: np.ndarray, y: np.ndarray, z: Any) -> tuple[np.ndarray, float]:
-        z = np.zeros_like(w) if z is None else z
-        z = np.column_stack([self.project(a, b) for a, b in zip(z.T, y.T, strict=True)])
-        return z, self.total(w, y) - float(np.vdot(z, w - y))
+    def subgradient_near(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.column_stack([self.project(a, b) for a, b in zip(z.T, y.T, strict=True)])
 
 
 class _Separable(NonSmoothLoss):
@@ -99,6 +99,11 @@ class Hinge(_Separable):
 @register("linf")
 class Maximum(NonSmoothLoss):
     """ℓ∞ regression: the loss ‖w − y‖∞."""
+
+    def program(self, data: Dataset) -> Regularized:
+        if data.weights is not None:
+            raise InputError("linf takes no weights: how often a row counts changes no maximum")
+        return super().program(data)
 
     def project(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.sign(z) * shrink(np.abs(z), 1.0) if len(z) else z

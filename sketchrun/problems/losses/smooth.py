@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expit
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import register
@@ -15,23 +14,15 @@ from sketchrun.problems.regularized import Regularized
 class SmoothLoss(Loss):
     """Define `value`, `slope` and `curvature`, entry by entry."""
 
+    smooth: ClassVar[bool] = True
     smoothness: ClassVar[float] = 1.0
     """The largest curvature."""
 
     def value(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
-    def slope(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-    def curvature(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-    def total(self, w: np.ndarray, y: np.ndarray) -> float:
-        return float(self.value(w, y).sum())
-
-    def dual_excess(self, w: np.ndarray, y: np.ndarray, z: Any) -> tuple[np.ndarray, float]:
-        return self.slope(w, y), 0.0
+    def total(self, w: np.ndarray, y: np.ndarray, counts: Any = 1.0) -> float:
+        return float((counts * self.value(w, y)).sum())
 
 
 @register("square")
@@ -64,16 +55,55 @@ class Logistic(SmoothLoss):
         return np.maximum(-y * w, 0) + np.log1p(np.exp(-np.abs(w)))
 
     def slope(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return -y * expit(-y * w)
+        return -y * np.exp(-np.maximum(y * w, 0)) / (1 + np.exp(-np.abs(w)))
 
     def curvature(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
-        rare = expit(-np.abs(w))
-        return rare * (1 - rare)
+        odds = np.exp(-np.abs(w))
+        return odds / (1 + odds) ** 2
 
     def cvxpy(self, w: Any, y: np.ndarray) -> Any:
         import cvxpy as cp
 
         return cp.logistic(cp.multiply(-y, w)).sum()
+
+
+@register("multinomial")
+class Multinomial(SmoothLoss):
+    """Multinomial logistic regression: the loss log Σₖ exp(wₖ) − w of the sample's class."""
+
+    target: ClassVar[Target] = "label"
+    separable: ClassVar[bool] = False
+    smoothness: ClassVar[float] = 0.5
+
+    def targets(self, data: Dataset) -> np.ndarray:
+        signs = data.signs()
+        return signs if signs.shape[1] > 1 else np.concatenate([-signs, signs], axis=1)
+
+    def value(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """In the column of the sample's class."""
+        return np.where(y > 0, _surprise(w), 0.0)
+
+    def slope(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
+        others = np.where(y > 0, 0.0, np.exp(-_surprise(w)))  # 1 − p would round to zero
+        return np.where(y > 0, -others.sum(axis=1, keepdims=True), others)
+
+    def curvature(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The diagonal of the Hessian."""
+        shares = np.exp(-_surprise(w))
+        return shares * (1 - shares)
+
+    def cvxpy(self, w: Any, y: np.ndarray) -> Any:
+        import cvxpy as cp
+
+        return cp.log_sum_exp(w, axis=1).sum() - cp.multiply(y > 0, w).sum()
+
+
+def _surprise(w: np.ndarray) -> np.ndarray:
+    """Minus the logarithm of each class's probability, with all its digits near certainty."""
+    below = w - w.max(axis=1, keepdims=True)
+    rivals = np.exp(below)
+    rivals[np.arange(len(w)), below.argmax(axis=1)] = 0
+    return np.log1p(rivals.sum(axis=1, keepdims=True)) - below
 
 
 @register("squared_hinge")
@@ -104,7 +134,7 @@ class ReLU(SmoothLoss):
     target: ClassVar[Target] = "label"
 
     def program(self, data: Dataset) -> Regularized:
-        if data.intercept and data.signs().sum(axis=0).min() < 0:
+        if data.intercept and np.average(data.signs(), 0, data.weights).min() < 0:
             raise InputError(
                 "relu with an intercept has no minimum when most labels are negative, since it "
                 "falls without end as the intercept does; drop the intercept or use another loss"

@@ -1,0 +1,71 @@
+"""Passes over the rows of a matrix: a block while it is in the cache, and a share for each core."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import cache
+from threading import Event, Lock
+from typing import Any
+
+import numpy as np
+
+_BUSY = Lock()
+"""BLAS has one thread count for the process, so only one pass at a time may change it."""
+
+
+def spans(total: int, size: int) -> Iterator[slice]:
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def summed(terms: Iterable[Any]) -> Any:
+    """The sum of arrays, numbers or tuples of them, in the memory of the first."""
+    total = None
+    for term in terms:
+        total = term if total is None else _add(total, term)
+    return total
+
+
+def _add(total: Any, term: Any) -> Any:
+    if isinstance(total, tuple):
+        return tuple(map(_add, total, term))
+    total += term
+    return total
+
+
+def sum_over_spans(function: Callable[[slice], Any], count: int, size: int) -> Any:
+    """Σ function(span) over `count` rows, on as many threads as BLAS may use."""
+    if not _BUSY.acquire(blocking=False):
+        return summed(map(function, spans(count, size)))
+    try:
+        threads = min((pool["num_threads"] for pool in _blas().info()), default=1)
+        if threads == 1:
+            return summed(map(function, spans(count, size)))
+        with _blas().limit(limits=1):
+            return _in_shares(function, count, size, threads)
+    finally:
+        _BUSY.release()
+
+
+def _in_shares(function: Callable[[slice], Any], count: int, size: int, threads: int) -> Any:
+    blocks = threads * -(-count // (size * threads))
+    edges = np.unique(np.arange(blocks + 1) * count // blocks).tolist()
+    every, ended = list(map(slice, edges, edges[1:])), Event()
+
+    def share(i: int) -> Any:
+        own = every[i * len(every) // threads : (i + 1) * len(every) // threads]
+        return summed(function(span) for span in own if not ended.is_set())
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:  # the context carries NumPy's error state
+            futures = [pool.submit(copy_context().run, share, i) for i in range(threads)]
+            return summed(part for future in futures if (part := future.result()) is not None)
+        finally:
+            ended.set()  # after Ctrl-C or an error, the other threads stop too
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded to be seen)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,158 @@
+"""Least squares by steps on a model of the curvature, with exact gradients from the data.
+
+The model is the factor of a Gram matrix or of a sketch (Rokhlin and Tygert 2008; Pilanci and
+Wainwright 2016). Every gradient is computed afresh, so each step also refines the earlier ones.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import ClassVar
+
+import numpy as np
+
+from sketchrun.core import progress
+from sketchrun.core.parts import register
+from sketchrun.linalg.factor import EPS
+from sketchrun.linalg.matrix import Dense
+from sketchrun.linalg.root import Root, has_cheap_root
+from sketchrun.problems import Constraint, LeastSquares, Problem, Program, Unconstrained
+from sketchrun.solvers.base import Auto, Solver
+from sketchrun.solvers.curvature import Secant
+from sketchrun.solvers.solution import Solution
+
+MOST_STEPS = 100
+"""A sound model needs at most about 40."""
+_SETTLED = 1e-11
+"""Under a constraint, a step this small beside the fit and the residual is the last."""
+_MODEL_TOLERANCE = 1e-11
+
+
+@register("refined")
+class Refined(Solver):
+    """Every set on tall data, at any condition number: factor AᵀA, solve that, and refine."""
+
+    priority: ClassVar[int] = 17
+    scales: ClassVar[bool] = True
+
+    def takes(self, problem: Problem) -> bool:
+        return isinstance(problem, Constraint)
+
+    def suits(self, program: Program) -> bool:
+        n, d = program.A.shape  # a model has d + 1 rows, and must not come back here
+        return super().suits(program) and n > 2 * (d + 1) and has_cheap_root(program.A)
+
+    def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
+        if program.known_root and program.known_root.stretch > 2:
+            program.known_root = None  # a sketch's, or that of some rows
+        root = program.root()
+        return converged(program, root, min(EPS * root.amplification**2, 0.01))
+
+
+def converged(
+    program: LeastSquares,
+    root: Root,
+    rate: float,
+    pull: np.ndarray | None = None,
+    most: int = MOST_STEPS,
+) -> Solution:
+    """The last of at most `most` steps. `pull` is a guess at Aᵀy, from which the first is taken.
+
+    `rate` is the factor by which a step is expected to shrink the error.
+    """
+    origin = np.zeros(program.A.shape[1])
+    gradient = program.evaluate(origin)[1] if pull is None else -2 * pull
+    steps = _FreeSteps if isinstance(program.constraint, Unconstrained) else _FeasibleSteps
+    model = steps(program, root)
+    found = Solution(model.target(origin, gradient, program.scale(origin) ** 2)[0], 0)
+    found = [found, *islice(_descend(program, model, found, rate), most)][-1]
+    if found.iterations < most and root is program.known_root and program.needs_extended_precision:
+        rest = _descend(program.extended(), steps(program, root), found, rate)
+        found = [found, *islice(rest, most - found.iterations)][-1]
+    return found
+
+
+class _FreeSteps:
+    """Newton steps on the model, in the row space of A."""
+
+    def __init__(self, program: LeastSquares, root: Root) -> None:
+        self.program, self.root, self.secant = program, root, Secant(root)
+        self.dual: np.ndarray | None = None
+
+    def target(self, x: np.ndarray, g: np.ndarray, cost: float) -> tuple[np.ndarray, np.ndarray]:
+        """The model's minimiser, and the whitened step there."""
+        whitened = -self.secant.whiten(g) / 2
+        return x + self.root.least_norm(self.secant.unwhiten(whitened)), whitened
+
+    def learn(self, step: np.ndarray, change: np.ndarray) -> None:
+        self.secant.learn(step, self.secant.whiten(change) / 2)
+
+    def length(self, best: float) -> float:
+        """The share of a step to take, given the model's curvature along it over the true one."""
+        return best
+
+    def goal(self, x: np.ndarray, cost: float, rounding: float) -> float:
+        """The error ‖A(x − x*)‖ to reach. A direct solver's is about this."""
+        n, d = self.program.A.shape
+        return rounding * np.sqrt(min(d / n, 1)) / 4
+
+
+class _FeasibleSteps(_FreeSteps):
+    """Steps to the model's minimiser over the set."""
+
+    def __init__(self, program: LeastSquares, root: Root) -> None:
+        super().__init__(program, root)
+        self.last: Solution | None = None
+        self.rows = np.vstack([root.R, np.zeros(len(root.units))])
+
+    def target(self, x: np.ndarray, g: np.ndarray, cost: float) -> tuple[np.ndarray, np.ndarray]:
+        # A last row of constant residual keeps the model's certificate relative to the cost.
+        R, shift = self.rows[:-1], self.secant.whiten(g) / 2
+        y = np.append(R @ x - shift, np.sqrt(max(cost - shift @ shift, 1e-6 * cost)))
+        model = LeastSquares(Dense(self.rows), y, self.program.constraint, None, _MODEL_TOLERANCE)
+        model.known_root = replace(self.root, stretch=10.0)
+        self.last = Auto().solve(model, self.last)
+        self.dual = self.last.dual
+        return self.last.x, R @ (self.last.x - x)
+
+    def learn(self, step: np.ndarray, change: np.ndarray) -> None:
+        if self.secant.learn(step, self.secant.whiten(change) / 2):
+            a, v = self.secant.updates[-1]
+            self.rows[:-1] += np.outer(a, v @ self.rows[:-1])
+
+    def length(self, best: float) -> float:
+        """A full step keeps the model's zeros, and lowers the cost unless it is twice too long."""
+        return 1.0 if best > 0.55 else best
+
+    def goal(self, x: np.ndarray, cost: float, rounding: float) -> float:
+        return _SETTLED * min(np.sqrt(cost), float(np.linalg.norm(self.rows @ x)))
+
+
+def _descend(
+    program: LeastSquares, model: _FreeSteps, found: Solution, rate: float
+) -> Iterator[Solution]:
+    """The points after each pass over the data, until rounding or the goal ends the progress."""
+    x, least, idle = found.x, np.inf, 0
+    cost, gradient = program.evaluate(x)
+    eps = float(np.finfo(program.precision).eps)
+    for count in range(found.iterations + 1, found.iterations + 10 * MOST_STEPS):
+        new, step = model.target(x, gradient, cost)
+        size = float(np.linalg.norm(step))
+        rounding = EPS * program.scale(x) + eps * np.sqrt(cost) * model.root.amplification
+        progress.report(f"step {count}: the fit moves by {size:.1e}")
+        idle = idle + 1 if size > least / 2 and size <= 100 * rounding else 0
+        stalled = idle == 2 or size <= rounding / 1e3
+        if stalled or size * max(rate, size / least) <= model.goal(x, cost, rounding):
+            yield Solution(new, count, model.dual)
+            return
+        least, (new_cost, new_gradient) = min(least, size), program.evaluate(new)
+        move, change = new - x, new_gradient - gradient
+        bend = float(change @ move)
+        if size > 10 * rounding and bend > 0:  # nearer than that, the differences are rounding
+            model.learn(step, change)
+            length = model.length(2 * size**2 / bend)
+            if length != 1:  # the cost is quadratic, so no pass is needed there
+                new, new_gradient = x + length * move, gradient + length * change
+                new_cost = max(cost + length * (gradient + new_gradient) @ move / 2, EPS * cost)
+        x, cost, gradient = new, new_cost, new_gradient
+        yield Solution(x, count, model.dual)
