@@ -14,10 +14,18 @@ from sketchrun.config.node import Node, placed
 from sketchrun.config.values import build
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Count, Positive, Settings
+from sketchrun.core.progress import heard_by, report
 from sketchrun.core.streams import digest, seed_of, stream
+from sketchrun.data.dataset import Dataset
 from sketchrun.data.source import Source
 from sketchrun.files.memory import InMemory
-from sketchrun.fitting import DEFAULT_DELTA, DEFAULT_SKETCH, Instance, Request, Result, result_of
+from sketchrun.fitting import (
+    Instance,
+    Request,
+    Result,
+    instances_of,
+    result_of,
+)
 from sketchrun.methods import Draw, Method, default_method
 from sketchrun.problems import Problem
 from sketchrun.sketches import Sketch
@@ -46,21 +54,72 @@ def solve(
     solver: Solver | Named = "auto",
     intercept: bool = False,
     standardize: bool = False,
+    weights: Any = None,
     rng: np.random.Generator | int | None = None,
 ) -> Result:
-    """Solve a problem on NumPy, SciPy sparse or pandas data through a sketch."""
+    """Fit a linear model: precisely, or through a sketch if you ask for less.
+
+    Parameters
+    ----------
+    A : array, memory map, sparse matrix, DataFrame, or Dask array or frame
+        A row for each sample. A frame's text and categorical columns become indicators.
+    y : array or Series, optional
+        A number or a label for each row, or a column for each of several targets. A portfolio
+        has none.
+    problem : str, mapping or problem, default "least_squares"
+        As in a config, such as ``{"kind": "logistic", "lambda": 1e-4}``, or ``L1Ball(radius=3)``.
+    m : int, optional
+        Solve once, with a sketch of this size.
+    delta : float, optional
+        The accuracy that is enough, as `Result.accuracy` measures it. It is reached by the cheapest
+        route, which is often the precise one.
+    sketch, method : str, mapping or part, optional
+        Either one, with neither `m` nor `delta`, means ``delta=0.05``. The methods `full`,
+        `preconditioned` and `newton_sketch` are precise.
+    solver : str, mapping or Solver, default "auto"
+        The back end for the program that is solved.
+    intercept : bool, default False
+        Fit an intercept, which is never constrained or penalised.
+    standardize : bool, default False
+        Give each column mean 0 and variance 1 first. Coefficients are in the data's own units.
+    weights : array or str, optional
+        How often each row counts, or the frame's column that says so.
+    rng : Generator or int, optional
+        The source of the sketch. A precise answer depends on it only in its last digits.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        On bad input, with its cause and place.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> A = np.random.default_rng(0).normal(size=(5000, 3))
+    >>> sketchrun.solve(A, A @ [1.0, -2.0, 0.5]).coefficients.round(9)
+    array([ 1. , -2. ,  0.5])
+    >>> sketchrun.solve(A, A[:, 0], sketchrun.L1Ball(radius=0.5), m=200, rng=0).m
+    200
+    """
     began, seed, size = perf_counter(), seed_of(rng), _size(m, delta)
-    source = InMemory(A=A, y=y, intercept=intercept, standardize=standardize)
+    source = InMemory(A=A, y=y, intercept=intercept, standardize=standardize, weights=weights)
     posed, solving = part_of("problem", problem), part_of("solver", solver or "auto")
     way = part_of("method", method or default_method(posed.part))
     with placed(way.node):
         way.part.require(posed.part, source.intercept)
     with placed(solving.node):
         solving.part.require(posed.part)
-    draw = _draw(source, seed, part_of("sketch", sketch or DEFAULT_SKETCH).part)
-    request = Request(way.part, draw, solving.part, size.m, size.delta or DEFAULT_DELTA)
-    instance = instance_of(Choice(source, Node(None, "data"), {}), posed, request.seeded, seed)
-    return result_of(instance, request, perf_counter() - began)
+    draw = _draw(source, seed, part_of("sketch", sketch).part if sketch else None, way.part)
+    chosen = way.part if size.m or sketch or method else None
+    request = Request(chosen, draw, solving.part, size.m, size.delta)
+    data = dataset_of(Choice(source, Node(None, "data"), {}), posed.part, seed)
+    with placed(posed.node):
+        instances = instances_of(data, posed.part, request.seeded)
+    return result_of(data, instances, request, perf_counter() - began)
 
 
 def solve_config(
@@ -74,19 +133,26 @@ def solve_config(
 
     began, seed, size, one = perf_counter(), config.header.seed, _size(m, delta), single(config)
     point = one.point
-    draw = _draw(point.data.part, seed, point.sketch.part)
-    delta = size.delta or config.header.delta or DEFAULT_DELTA
-    request = Request(point.method.part, draw, point.solver.part, size.m, delta)
-    instance = instance_of(point.data, point.problem, request.seeded, seed)
-    if not (size.m or size.delta):
-        request = replace(request, m=one.size(instance))
-    return result_of(instance, request, perf_counter() - began)
+    method, problem = point.method.part, point.problem.part
+    draw = _draw(point.data.part, seed, point.sketch.part if one.names_sketch else None, method)
+    request = Request(method, draw, point.solver.part, size.m, size.delta or config.header.delta)
+    with heard_by(progress):
+        report("reading the data")
+        data = dataset_of(point.data, problem, seed)
+        with placed(point.problem.node):
+            instances = instances_of(data, problem, request.seeded)
+        if not (size.m or size.delta):
+            request = replace(request, m=one.size(instances[0]))
+        if not (request.m or one.names_sketch or one.names_method):
+            request = replace(request, method=None)
+        report("solving")
+        return result_of(data, instances, request, perf_counter() - began)
 
 
 def part_of(section: str, given: Any) -> Choice[Any]:
     """An argument that is a part, its name, or a mapping as in a config."""
     node = Node.of(given, section)
-    first, *others = choices(section, node)
+    first, *others = choices(section, node, sweeps=False)
     if others:
         raise node.error("this takes one value for each key; `sweep` takes lists")
     return first
@@ -96,11 +162,14 @@ def instance_of(
     data: Choice[Source], problem: Choice[Problem], solver: Solver, seed: int
 ) -> Instance:
     """The problem on its data, as the first trial of a sweep has it."""
-    purpose = data.part.origin(seed), 0
-    with placed(data.node):
-        dataset = data.part.load(stream(purpose, "data"), problem.part.target)
+    dataset = dataset_of(data, problem.part, seed)
     with placed(problem.node):
-        return Instance(dataset, problem.part, solver, purpose)
+        return Instance(dataset, problem.part, solver, (data.part.origin(seed), 0))
+
+
+def dataset_of(data: Choice[Source], problem: Problem, seed: int) -> Dataset:
+    with placed(data.node):
+        return data.part.load(stream((data.part.origin(seed), 0), "data"), problem.target)
 
 
 def _size(m: int | None, delta: float | None) -> _Size:
@@ -110,5 +179,6 @@ def _size(m: int | None, delta: float | None) -> _Size:
     return size
 
 
-def _draw(source: Source, seed: int, sketch: Sketch) -> Draw:
+def _draw(source: Source, seed: int, sketch: Sketch | None, method: Method) -> Draw:
+    sketch = sketch or method.usual_sketch()
     return Draw(sketch, digest(source.origin(seed), 0, digest(sketch.settings())))

@@ -5,10 +5,10 @@ from typing import Any
 
 from sketchrun.config.formula import Formula
 from sketchrun.config.labels import label
-from sketchrun.config.loading import Config
+from sketchrun.config.loading import OPTIONS, Config
 from sketchrun.config.node import Node, placed
 from sketchrun.config.points import Combination, combinations
-from sketchrun.fitting import DEFAULT_SKETCH, Instance
+from sketchrun.fitting import Instance
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,9 @@ class Single:
     point: Combination
     formula: Formula | None
     """The config's own m, if it names one size that needs no exact solution."""
+    names_sketch: bool
+    names_method: bool
+    """Or one of its options."""
 
     def size(self, instance: Instance) -> int | None:
         if self.formula is None:
@@ -34,7 +37,7 @@ def single(config: Config) -> Single:
         return case.holding(kept | {"m": case.holding(1)})
 
     cases = {name: without_sizes(case) for name, case in config.cases.items()}
-    found = combinations(replace(config, cases=cases), DEFAULT_SKETCH)
+    found = combinations(replace(config, cases=cases))
     if len(found) > 1:
         rows = label(found)
         swept = [key for key in rows[0] if len({row[key] for row in rows}) > 1]
@@ -50,8 +53,10 @@ def single(config: Config) -> Single:
             )
         )
     (case,) = config.cases.values()
-    has_size = case.value.get("m", Node(None, "")).value is not None
-    sized = combinations(config, DEFAULT_SKETCH) if has_size else []
+    given = {key for key, node in case.value.items() if node.value is not None}
+    options = {key for key, section in OPTIONS.items() if section == "method"}
+    named = "sketch" in given, bool(given & {"method", *options})
+    sized = combinations(config) if "m" in given else []
     if len(sized) == 1 and not sized[0].size.formula.variables & {"k", "width"}:
-        return Single(sized[0], sized[0].size.formula)
-    return Single(found[0], None)
+        return Single(sized[0], sized[0].size.formula, *named)
+    return Single(found[0], None, *named)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from tempfile import TemporaryFile
 from typing import Any, Literal
@@ -93,6 +93,20 @@ class Dataset:
         with TemporaryFile() as file:
             centred = np.asarray(np.memmap(file, float, "w+", shape=self.y.shape))
         return np.subtract(self.y, self.y_mean, out=centred)
+
+    @cached_property
+    def kernels(self) -> dict[tuple[Matrix, float], Matrix]:
+        """Of the training and the test rows, by gamma: every λ and every prediction shares them."""
+        return {}
+
+    def each_target(self) -> list[Dataset]:
+        """The data once for each of several targets, with one centred matrix for all."""
+        assert self.y is not None
+        shared = ("matrix", "centred", "column_means") if self.intercept else ("matrix",)
+        singles = [replace(self, y=self.y[:, j], targets=()) for j in range(self.y.shape[1])]
+        for single in singles:
+            single.__dict__.update({name: getattr(self, name) for name in shared})
+        return singles
 
     def shifted(self, mean: np.ndarray, scale: np.ndarray) -> Matrix:
         """(A − mean) / scale, formed only if A is dense and small."""

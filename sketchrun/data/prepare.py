@@ -14,7 +14,7 @@ from sketchrun.data.dataset import LARGE, Dataset
 from sketchrun.data.footprint import Footprint
 from sketchrun.data.fourier import FourierFeatures
 from sketchrun.linalg.matrix import Dense, Matrix, as_matrix
-from sketchrun.linalg.structured import Shifted
+from sketchrun.linalg.views import Shifted
 
 Map = Callable[[Matrix], Matrix]
 
@@ -41,8 +41,8 @@ def prepare(
 
 def _standardized(data: Dataset) -> Dataset:
     mean = data.column_means
-    deviation = data.centred.column_norms / np.sqrt(data.matrix.shape[0])
-    scale = np.where(deviation > 1e-12 * np.abs(mean), deviation, 1.0)
+    deviation = data.column_deviations
+    scale = np.where(deviation > 0, deviation, 1.0)
     return replace(
         data,
         A=data.shifted(mean, scale),

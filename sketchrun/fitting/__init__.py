@@ -2,6 +2,16 @@
 
 from sketchrun.fitting.fit import DEFAULT_DELTA, DEFAULT_SKETCH, Request, fit
 from sketchrun.fitting.instance import Instance
-from sketchrun.fitting.result import Result, result_of
+from sketchrun.fitting.reporting import instances_of, result_of
+from sketchrun.fitting.result import Result
 
-__all__ = ["DEFAULT_DELTA", "DEFAULT_SKETCH", "Instance", "Request", "Result", "fit", "result_of"]
+__all__ = [
+    "DEFAULT_DELTA",
+    "DEFAULT_SKETCH",
+    "Instance",
+    "Request",
+    "Result",
+    "fit",
+    "instances_of",
+    "result_of",
+]

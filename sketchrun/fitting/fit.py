@@ -9,6 +9,7 @@ import numpy as np
 from sketchrun.core.memory import require_memory
 from sketchrun.core.streams import stream
 from sketchrun.fitting.instance import Instance
+from sketchrun.fitting.routes import cheapest
 from sketchrun.methods import Draw, Method
 from sketchrun.solvers import Phases, Solution, Solver
 
@@ -20,9 +21,10 @@ DEFAULT_SKETCH = "countsketch"
 
 @dataclass(frozen=True)
 class Request:
-    """How to fit: with a sketch of size `m`, or else to the accuracy `delta`."""
+    """How to fit: with a sketch of size `m`, or else to the accuracy `delta`, or else precisely."""
 
-    method: Method
+    method: Method | None
+    """None leaves the route to `fit`."""
     draw: Draw
     solver: Solver
     m: int | None = None
@@ -36,14 +38,17 @@ class Request:
         return self.solver.seeded(stream(self.draw.purpose, "solver"))
 
 
-def fit(instance: Instance, request: Request, state: Any) -> Solution:
+def fit(instance: Instance, request: Request, state: Any = None) -> Solution:
     """`state` is from `request.method.init`. Fits that share it share their products."""
     program, method, solver = instance.program, request.method, request.seeded
+    if method is None:
+        return cheapest(program, request.delta, request.draw, solver)
     if not method.sketches and not solver.budgeted:
         return instance.exact
     if request.m or not method.sketches:
+        state = method.init(request.draw) if state is None else state
         return _at_size(instance, method, request.m or 1, state, solver)
-    found = method.grow(program, request.delta or 0.0, request.draw, solver)
+    found = method.grow(program, request.delta or DEFAULT_DELTA, request.draw, solver)
     if isinstance(found, Solution):
         return found
     return replace(instance.exact, phases=instance.exact.phases.plus(*found))

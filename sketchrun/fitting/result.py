@@ -1,87 +1,126 @@
 """A solution as its user wants it: named coefficients in the data's own units."""
 
-from dataclasses import dataclass
-from time import perf_counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from sketchrun.data.dataset import Dataset
-from sketchrun.fitting.fit import Request, fit
-from sketchrun.fitting.instance import Instance
-from sketchrun.problems import Problem
+from sketchrun.linalg.matrix import Matrix, as_matrix
 
 
 @dataclass(frozen=True)
 class Result:
-    """A solution, and how far to trust it."""
+    """A solution, and how far to trust it.
+
+    Attributes
+    ----------
+    coefficients : ndarray
+        One for each column, in the data's own units. With several targets, or more than two
+        classes, a column for each.
+    intercept : float, ndarray or None
+        None if there is none.
+    names : tuple of str
+        Of the coefficients.
+    classes : tuple of str
+        The labels, sorted. Of two, the second is the positive one.
+    objective : float
+        Of the full program.
+    m : int or None
+        The size of the sketch that the answer is limited by; None for a precise answer.
+    accuracy : float
+        δ in f(x̂) ≤ (1 + δ)² f(x*) for least squares, and ‖x̂ − x*‖/‖x*‖ for a loss.
+    accuracy_kind : str
+        `bound`, which is never below the truth, or `estimate`.
+    status : str
+        `optimal` if the program that was solved, the sketched one where there is an `m`, is
+        certified. Otherwise `stopped`, `diverged` or `uncertified`.
+    seconds : dict
+        The time of each phase.
+    notes : tuple of str
+        What else to know, such as which rows were left out.
+    route : str
+        How the answer was found.
+    coefficient_error : float
+        About ‖x̂ − x*‖/‖x*‖, for an answer that is not precise; otherwise, or if unknown, NaN.
+    score : float or None
+        On the training rows: R², or the share of labels that are right.
+    targets : tuple of str
+        Their names, where there are several.
+
+    Examples
+    --------
+    >>> import sketchrun
+    >>> result = sketchrun.solve([[1], [2], [4]], [3, 5, 9], intercept=True)
+    >>> result.status, result.exact, result.predict([[10]]).round(6)
+    ('optimal', True, array([21.]))
+    """
 
     coefficients: np.ndarray
-    """One for each column, in the data's own units; with several classes, a column for each."""
     intercept: np.ndarray | float | None
     names: tuple[str, ...]
-    """Of the coefficients."""
     classes: tuple[str, ...]
     objective: float
-    """Of the full program."""
     m: int | None
-    """The sketch's size, or None where the full program was solved."""
     accuracy: float
-    """δ in f(x̂) ≤ (1 + δ)² f(x*) for least squares; ‖x̂ − x*‖/‖x*‖ for a regularised loss."""
     accuracy_kind: str
-    """`bound` or `estimate`."""
     status: str
-    """`optimal` if the last solve was certified."""
     seconds: dict[str, float]
-    """The time of each phase."""
     notes: tuple[str, ...]
+    route: str = ""
+    coefficient_error: float = np.nan
+    score: float | None = None
+    targets: tuple[str, ...] = ()
+    _encode: Callable[[Any], Matrix] = field(default=as_matrix, repr=False, compare=False)
 
     @property
     def exact(self) -> bool:
+        """Whether the full problem was solved."""
         return self.m is None
 
+    def predict(self, A: Any) -> np.ndarray:
+        """Apply the model to new rows.
 
-def result_of(instance: Instance, request: Request, load_seconds: float = 0.0) -> Result:
-    """Fit, and say how far to trust the answer."""
-    began, data, program, method = perf_counter(), instance.data, instance.program, request.method
-    with np.errstate(all="ignore"):  # the status says what went wrong
-        state = method.init(request.draw)
-        solution = fit(instance, request, state)
-        if solution.m is None:
-            accuracy = program.accuracy(solution.x, solution.dual)
-        else:
-            accuracy = solution.accuracy or method.accuracy(program, solution, state)
-        objective = program.objective(solution.x)
-    weights, intercept = _in_own_units(data, *instance.problem.coefficients(data, solution.x))
-    checking = max(perf_counter() - began - solution.seconds, 0.0)
-    notes = data.notes
-    if solution.m is None and method.sketches:
-        notes += ("a sketch that accurate would not pay here, so the problem was solved exactly",)
-    return Result(
-        coefficients=weights,
-        intercept=intercept,
-        names=_names(data, instance.problem, len(weights)),
-        classes=data.classes,
-        objective=objective,
-        m=solution.m,
-        accuracy=float(accuracy.value),
-        accuracy_kind=accuracy.kind,
-        status=str(solution.status),
-        seconds={"load": load_seconds, **solution.phases._asdict(), "check": checking},
-        notes=notes,
-    )
+        Parameters
+        ----------
+        A : array, sparse matrix or DataFrame
+            With the training data's columns. A frame's are matched by name, and text is encoded
+            as it was in training.
 
+        Returns
+        -------
+        ndarray
+            For each row, the prediction or, if there are `classes`, the label.
+        """
+        scores = self.decision_function(A)
+        if not self.classes:
+            return scores
+        return _labels(self.classes)[
+            scores.argmax(axis=1) if scores.ndim == 2 else 1 * (scores > 0)
+        ]
 
-def _in_own_units(data: Dataset, weights: np.ndarray, intercept: Any) -> tuple[np.ndarray, Any]:
-    """Undo standardising. Its centring leaves an intercept even where none was fitted."""
-    if data.standardized_by is None:
-        return weights, intercept if data.intercept else None
-    mean, scale = data.standardized_by
-    weights = (weights.T / scale).T
-    return weights, intercept - mean @ weights
+    def decision_function(self, A: Any) -> np.ndarray:
+        """The linear model's values on new rows, from which a label is chosen.
+
+        Parameters
+        ----------
+        A : array, sparse matrix or DataFrame
+            As for `predict`.
+
+        Returns
+        -------
+        ndarray
+            A @ coefficients + intercept.
+        """
+        scores = self._encode(A).dot(self.coefficients)
+        return scores if self.intercept is None else scores + self.intercept
 
 
-def _names(data: Dataset, problem: Problem, count: int) -> tuple[str, ...]:
-    if getattr(problem, "kernel", None):
-        return tuple(f"sample {i + 1}" for i in range(count))
-    return data.names or tuple(f"x{i + 1}" for i in range(count))
+def _labels(classes: tuple[str, ...]) -> np.ndarray:
+    """Labels that were numbers are numbers again."""
+    for kind in (int, float):
+        try:
+            return np.array([kind(name) for name in classes])
+        except ValueError:
+            continue
+    return np.array(classes)

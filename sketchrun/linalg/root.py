@@ -39,6 +39,8 @@ class Root:
     order: np.ndarray
     units: np.ndarray
     stretch: float = _INEXACT
+    distortion: float = 0.0
+    """By about this share a sketch misjudges lengths."""
 
     @property
     def rank(self) -> int:
@@ -66,6 +68,11 @@ class Root:
         """About ‖R⁻¹‖_F for unit columns: how much whitening magnifies rounding errors."""
         probes = random_signs(generator(0), _PROBES, max(self.rank, 1))[:, : self.rank]
         return float(np.linalg.norm(self._solve(probes.T, transposed=True)) / np.sqrt(_PROBES))
+
+    @property
+    def rate(self) -> float:
+        """The factor by which a Newton step with this model is expected to shrink the error."""
+        return self.distortion or min(EPS * self.amplification**2, 0.01)
 
     @cached_property
     def null_space(self) -> np.ndarray:

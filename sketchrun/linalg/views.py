@@ -20,11 +20,17 @@ _CONSTANT = 1e-14
 _SAMPLE_ENTRIES = 2**18
 
 
+def _first_rows(A: Matrix) -> np.ndarray:
+    return A.rows(slice(0, min(A.shape[0], 1024, max(_SAMPLE_ENTRIES // A.shape[1], 8)))).toarray()
+
+
+def typical_row(A: Matrix) -> np.ndarray:
+    return np.median(_first_rows(A), axis=0)
+
+
 def far_columns(A: Matrix, mean: np.ndarray) -> np.ndarray:
     """Which columns have a mean that dwarfs their spread, as time stamps do; by the first rows."""
-    rows = min(A.shape[0], 1024, max(_SAMPLE_ENTRIES // A.shape[1], 8))
-    spread = np.sqrt(np.mean((A.rows(slice(0, rows)).toarray() - mean) ** 2, axis=0))
-    return np.abs(mean) > _FAR * spread
+    return np.abs(mean) > _FAR * np.sqrt(np.mean((_first_rows(A) - mean) ** 2, axis=0))
 
 
 def constant_columns(centred_norms: np.ndarray, mean: np.ndarray, n: int) -> np.ndarray:

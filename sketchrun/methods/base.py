@@ -10,6 +10,7 @@ from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Part, Registry
 from sketchrun.methods.draw import Draw
 from sketchrun.problems import Accuracy, Constraint, Problem
+from sketchrun.sketches import CountSketch, Sketch
 from sketchrun.solvers import Phases, Solution, Solver
 
 METHODS: Registry[Method] = Registry("method")
@@ -20,6 +21,8 @@ class Method(Part):
 
     registry: ClassVar = METHODS
     sketches: ClassVar[bool] = True
+    approximates: ClassVar[bool] = True
+    """False if it ends at the full program's solution, whatever the sketch."""
 
     def solve(self, program: Any, m: int, state: Any, solver: Solver) -> Solution | np.ndarray:
         """A point of `program` from a sketch of size m. `state` is what `init` returned."""
@@ -36,6 +39,10 @@ class Method(Part):
     def accuracy(self, program: Any, solution: Solution, state: Any) -> Accuracy:
         """How good the solution is for the full program, found without solving that."""
         return program.accuracy(solution.x, solution.dual)
+
+    def usual_sketch(self) -> Sketch:
+        """For a solve that names none."""
+        return CountSketch()
 
     def refusal(self, problem: Problem, intercept: bool) -> str | None:
         """Why the method cannot run on this problem, if it cannot."""

@@ -32,7 +32,7 @@ class Draw:
 
     def sketched(self, program: LeastSquares, m: int, *purpose: object) -> LeastSquares:
         """min ‖S(Ax − y)‖² over the same set (Pilanci–Wainwright, equation 2)."""
-        SA, Sy = self.times([program.A, Dense(program.y[:, None])], m, *purpose)
+        SA, Sy = self.times([program.A, program.target], m, *purpose)
         return LeastSquares(compact(SA), as_array(Sy)[:, 0], program.constraint)
 
 

@@ -28,9 +28,9 @@ def _on_kinks(program: Regularized, x: np.ndarray, solver: Solver) -> np.ndarray
     if len(kinks):
         # The other samples add a linear term, which a shift of x turns into an offset.
         z[kinks] = 0
-        A = program.A.rows(kinks)
-        offset = -A.dot(program.lift(z)) / program.loss.lambda_
-        z[kinks] = solver.solve(replace(program, A=A, y=program.y[kinks], offset=offset)).dual
+        part = program.rows(kinks)
+        offset = -part.A.dot(program.lift(z)) / program.loss.lambda_
+        z[kinks] = solver.solve(replace(part, offset=offset)).dual
     return z
 
 
@@ -39,4 +39,4 @@ def _subdifferential(
 ) -> tuple[np.ndarray, np.ndarray]:
     w, y = program.predictions(x)[:, 0], program.y[:, 0]
     z, on_kink = program.loss.subdifferential(w, y, _TIE * np.abs(y).max())
-    return program.weight * z[:, None], np.flatnonzero(on_kink)
+    return program.weights * z[:, None], np.flatnonzero(on_kink)

@@ -1,18 +1,24 @@
 """No sketch at all: what the sketched methods are compared with."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from sketchrun.core.parts import register
+from sketchrun.linalg.factor import QUICK_TO_FACTOR
 from sketchrun.linalg.matrix import Dense
+from sketchrun.linalg.views import Shifted, far_columns, typical_row
 from sketchrun.methods.base import Method
 from sketchrun.methods.draw import Draw
-from sketchrun.problems import Program
+from sketchrun.problems import Program, Regularized
 from sketchrun.problems.kernel import KernelProgram
-from sketchrun.solvers import Phases, Solution, Solver
+from sketchrun.solvers import Auto, Phases, Solution, Solver
+from sketchrun.solvers.kernel_newton import solve_kernel
+
+T = TypeVar("T")
 
 
 @register("full")
@@ -20,6 +26,7 @@ class Full(Method):
     """The full program, without a sketch."""
 
     sketches: ClassVar[bool] = False
+    approximates: ClassVar[bool] = False
 
     def numbers_held(self, n: int, d: int, m: int) -> float:
         return 0.0
@@ -30,7 +37,9 @@ class Full(Method):
 
 def solve_in_full(program: Program, solver: Solver) -> Solution:
     if not isinstance(program, KernelProgram):
-        return solver.solve(program)
+        return without_offsets(program, solver.solve)
+    if program.d > QUICK_TO_FACTOR and program.loss.smooth and type(solver) is Auto:
+        return solve_kernel(program)
     # Solvers assume the Euclidean norm, which is the RKHS norm in an orthonormal basis.
     began = perf_counter()
     basis = program.complete_basis()
@@ -38,3 +47,21 @@ def solve_in_full(program: Program, solver: Solver) -> Solution:
     size = basis.shape[1]
     x = np.vstack([basis @ found.x[:size], found.x[size:]])
     return replace(found, x=x, phases=Phases(solve=perf_counter() - began))
+
+
+def without_offsets(program: Program, solve: Callable[[Any], T]) -> T | Solution:
+    """An intercept can absorb a column's offset. That is done first where it would cost digits."""
+    if not (
+        isinstance(program, Regularized) and program.intercept and program.samples is program.A
+    ):
+        return solve(program)
+    offsets = typical_row(program.A)
+    offsets *= far_columns(program.A, offsets)
+    if not offsets.any():
+        return solve(program)
+    twin = program.on(Shifted(program.A, offsets, np.ones(program.d)), program.offset)
+    found = solve(twin)
+    if not isinstance(found, Solution):
+        return found
+    x = np.vstack([found.x[:-1], found.x[-1] - offsets @ found.x[:-1]])
+    return replace(found, x=x, accuracy=twin.accuracy(found.x, found.dual))

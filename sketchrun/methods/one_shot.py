@@ -7,7 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from sketchrun.core.parts import register
-from sketchrun.linalg.matrix import Matrix
+from sketchrun.linalg.matrix import Matrix, as_array
 from sketchrun.methods.base import LeftMethod
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.suboptimality import suboptimality
@@ -17,11 +17,13 @@ from sketchrun.solvers import Phases, Solution, Solver, Status
 
 @dataclass(eq=False)
 class _Product:
-    """One sketch of A and y. Programs that differ only in their constraint share it."""
+    """One sketch of A. Programs that differ only in their constraint or their target share it."""
 
+    SA: Matrix
     y: np.ndarray
+    Sy: np.ndarray
     seconds: float
-    programs: dict[LeastSquares, LeastSquares]
+    programs: dict[LeastSquares, LeastSquares] = field(default_factory=dict)
     """Each program's sketched twin."""
 
 
@@ -36,16 +38,19 @@ class Products:
     def sketched(self, program: LeastSquares, m: int) -> tuple[LeastSquares, float]:
         """The sketched program, up to a factor, and its rows' share of the product's time."""
         size = max(m, self.draw.largest) if self.draw.sketch.nested else m
-        product = self.held.pop(program.A, None)
-        twin = next(iter(product.programs.values())) if product else None
-        if not (product and twin and product.y is program.y and len(twin.y) == size):
-            product = twin = None  # frees the old product before the new one is made
-            began = perf_counter()
-            twin = self.draw.sketched(program, size)
-            product = _Product(program.y, perf_counter() - began, {program: twin})
-        self.held[program.A] = product
+        A, y, began = program.A, program.y, perf_counter()
+        if A not in self.held or self.held[A].SA.shape[0] != size:
+            self.held.pop(A, None)  # frees the old product before the new one is made
+            whole = self.draw.sketched(program, size)
+            self.held[A] = _Product(whole.A, y, whole.y, perf_counter() - began)
+        product = self.held[A]
         if program not in product.programs:
-            product.programs[program] = LeastSquares(twin.A, twin.y, program.constraint)
+            if product.y is not y:  # another target, which meets the same S
+                product.y, product.Sy = (
+                    y,
+                    as_array(self.draw.times([program.target], size)[0])[:, 0],
+                )
+            product.programs[program] = LeastSquares(product.SA, product.Sy, program.constraint)
         return product.programs[program].head(m), product.seconds * m / size
 
 
@@ -62,7 +67,8 @@ class OneShot(LeftMethod):
         solution = state.starts[slot] = solver.solve(small, state.starts.get(slot))
         unique = program.constraint.picks_one_solution
         unique = unique or not small.is_zero(small.objective(solution.x), solution.x)
-        return replace(solution, phases=solution.phases.plus(seconds), unique=unique, m=m)
+        phases = solution.phases.plus(seconds)
+        return replace(solution, dual=None, phases=phases, unique=unique, m=m, route="")
 
     def accuracy(self, program: LeastSquares, solution: Solution, state: Products) -> Accuracy:
         return suboptimality(program, state.sketched(program, solution.m or 1)[0].A, solution.x)
@@ -72,9 +78,9 @@ class OneShot(LeftMethod):
     ) -> Solution | Phases:
         """Draw ever larger sketches, until one is accurate enough or half the size of the data."""
         (n, d), allowed = program.A.shape, delta * (2 + delta)
-        # The Gaussian law gives m for d degrees of freedom. A constraint may leave as few as one.
-        freedom = d if isinstance(program.constraint, Unconstrained) else 1
-        m, spent = ceil(freedom + 1 + (1.3 * freedom + 2 * sqrt(2 * freedom)) / allowed), Phases()
+        # A constraint may leave as few as one degree of freedom.
+        m = first_size(d if isinstance(program.constraint, Unconstrained) else 1, delta)
+        spent = Phases()
         while m < n / 2:
             state = Products(replace(draw, purpose=(draw.purpose, m)))
             solution = self.solve(program, m, state, solver)
@@ -84,3 +90,8 @@ class OneShot(LeftMethod):
             # The excess falls as 1/m, but is overrated while m is below the degrees of freedom.
             m = ceil(m * np.clip(1.2 * accuracy.value * (2 + accuracy.value) / allowed, 1.4, 3))
         return spent
+
+
+def first_size(freedom: int, delta: float) -> int:
+    """The m at which the Gaussian law meets delta with two standard deviations to spare."""
+    return ceil(freedom + 1 + (1.3 * freedom + 2 * sqrt(2 * freedom)) / (delta * (2 + delta)))

@@ -57,7 +57,7 @@ def _length(
     first = loss.slope(w, y)
 
     def slope(t: float) -> float:
-        bend = np.vdot(program.weight * (loss.slope(w + t * change, y) - first), change)
+        bend = np.vdot(program.weights * (loss.slope(w + t * change, y) - first), change)
         return float(bend + loss.lambda_ * (t * size - descent))
 
     if not (descent > 0 and size > 0):

@@ -80,7 +80,7 @@ def _lower(program: Regularized[SmoothLoss], old: np.ndarray, new: np.ndarray) -
     """For each model, the better point. A solver on a budget can end above its start."""
 
     def objectives(x: np.ndarray) -> np.ndarray:
-        losses = program.weight * program.loss.value(program.predictions(x), program.y)
+        losses = program.weights * program.loss.value(program.predictions(x), program.y)
         return losses.sum(axis=0) + program.loss.lambda_ * (x[: program.d] ** 2).sum(axis=0) / 2
 
     with np.errstate(over="ignore", invalid="ignore"):

@@ -1,12 +1,19 @@
 """How far a point's cost is above the optimum, by a sketched quadratic model of the cost."""
 
+from contextlib import suppress
 from math import sqrt
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sketchrun.linalg.factor import FACTORABLE, compress, leading_cholesky, nonzero, unit_column_svd
+from sketchrun.linalg.factor import (
+    EPS,
+    FACTORABLE,
+    leading_cholesky,
+    nonzero,
+)
 from sketchrun.linalg.matrix import Dense, Matrix
+from sketchrun.linalg.root import has_cheap_root, null_level, products, root_of
 from sketchrun.problems import Accuracy, LeastSquares, Unconstrained
 from sketchrun.solvers import Auto, Status
 
@@ -17,17 +24,41 @@ def suboptimality(program: LeastSquares, SA: Matrix, x: np.ndarray) -> Accuracy:
     The sketch that made x errs on the safe side: x is worst where it underrates the curvature.
     """
     value, gradient = program.evaluate(x)
-    if program.is_zero(value):
-        return Accuracy(0.0, "bound")
-    frank_wolfe = float(gradient @ x + program.constraint.support(-gradient))
-    decrease, model = np.inf, quadratic_model(program, SA, x)
-    if model and (lowest := Auto().solve(model)).status == Status.OPTIMAL:
-        here, there = model.objectives([x, lowest.x])
-        # Two standard deviations of the sketch's error in the curvature along one direction.
-        decrease = (here - there) * (1 + 2 * sqrt(2 / SA.shape[0]))
+    cost = value + program.constraint.penalty(x)
+    if program.is_zero(cost, x):
+        return program.accuracy(x)
+    decrease, nearer = np.inf, None
+    with suppress(ArithmeticError, ValueError, RuntimeError):  # an estimate never ends a solve
+        model = quadratic_model(program, _completed(program.A, SA), x)
+        if model and (lowest := Auto().solve(model)).status == Status.OPTIMAL:
+            (here, there), nearer = model.objectives([x, lowest.x]), lowest.x
+            # Two standard deviations of the sketch's error in the curvature along one direction.
+            decrease = (here - there) * (1 + 2 * sqrt(2 / SA.shape[0]))
+    frank_wolfe = np.inf
+    if program.constraint.duality_gap(x, value, gradient) <= decrease:
+        frank_wolfe = next(program.bounds(x, None)).excess
     if frank_wolfe <= decrease and np.isfinite(frank_wolfe):
-        return Accuracy.of_cost(value, frank_wolfe, "bound")
-    return Accuracy.of_cost(value, decrease, "estimate")
+        return Accuracy.of_cost(cost, frank_wolfe, "bound")._replace(nearer=nearer)
+    return Accuracy.of_cost(cost, decrease, "estimate")._replace(nearer=nearer)
+
+
+def _completed(A: Matrix, SA: Matrix) -> Matrix:
+    """The sketch, with exact rows for the directions that it has lost although it has room.
+
+    Rare columns can cancel in a sparse sketch, or be missed by a sample of rows.
+    """
+    m, d = SA.shape
+    if not d <= m or not has_cheap_root(SA) or leading_cholesky(gram := SA.gram())[1] == d:
+        return SA
+    sizes = 2 * np.hypot(A.column_norms, A.centred_by)
+    V = root_of(SA, sizes, gram).null_space
+    if not V.size:
+        return SA
+    cross, squares = products(A, V)
+    values, turn = np.linalg.eigh(squares)
+    noise = (4 * null_level(d) * np.linalg.norm(V * sizes[:, None])) ** 2
+    real = values > max(noise, d * EPS * values[-1])
+    return Dense(np.vstack([SA.toarray(), (cross @ turn[:, real] / np.sqrt(values[real])).T]))
 
 
 def quadratic_model(program: LeastSquares, SA: Matrix, x: np.ndarray) -> LeastSquares | None:
@@ -36,7 +67,7 @@ def quadratic_model(program: LeastSquares, SA: Matrix, x: np.ndarray) -> LeastSq
     None if it has no minimum. Where it can, it is a plain sum of squares, which tuned solvers take.
     """
     value, gradient = program.evaluate(x)
-    root = _square_root(SA, gradient / 2) if SA.shape[1] <= FACTORABLE else None
+    root = _square_root(program.A, SA, gradient / 2) if SA.shape[1] <= FACTORABLE else None
     if root is None:
         if isinstance(program.constraint, Unconstrained) and SA.shape[1] <= FACTORABLE:
             return None
@@ -47,19 +78,17 @@ def quadratic_model(program: LeastSquares, SA: Matrix, x: np.ndarray) -> LeastSq
     return LeastSquares(Dense(A), y, program.constraint)
 
 
-def _square_root(B: Matrix, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+def _square_root(A: Matrix, B: Matrix, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """R and h with RᵀR = BᵀB and Rᵀh = pull; None if pull is outside the row space of B."""
     m, d = B.shape
     if m >= d:
         factor, safe = leading_cholesky(B.gram())
         if safe == d:
             return np.tril(factor).T, solve_triangular(factor, pull, lower=True)
-    _, s, W = unit_column_svd(compress(B, np.zeros(m))[0], m)
-    units = nonzero(B.column_norms)
-    inside = (W / units) @ (pull / units)
-    outside = np.linalg.norm(pull / units - (W / units).T @ inside)
+    # In the units of A: a column that the sketch has lost has none of its own.
+    root = root_of(B, sizes=2 * np.hypot(A.column_norms, A.centred_by))
+    inside, units = root.whiten(pull), nonzero(A.column_norms)
+    outside = np.linalg.norm((pull - inside @ root.R) / units)
     # A sketch with rows to spare has the row space of A, and then what is outside is rounding.
-    allowed = 1e-3 if len(s) < m else 1e-10
-    if outside > allowed * np.linalg.norm(pull / units):
-        return None
-    return s[:, None] * W, inside / s
+    allowed = 1e-3 if root.rank < m else 1e-10
+    return None if outside > allowed * np.linalg.norm(pull / units) else (root.R, inside)

@@ -78,7 +78,7 @@ class KernelProgram(Regularized):
         """The predictions hold Kx already, which spares a pass over K."""
         image = w - x[self.d :].sum(axis=0) - (0 if self.offset is None else self.offset)
         penalty = self.loss.lambda_ * max(float(np.vdot(x[: self.d], image)), 0.0) / 2
-        return self.weight * self.loss.total(w, self.y) + penalty
+        return self._loss(w) + penalty
 
     def basis_and_image(self, V: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A basis Q of the span of V with QᵀKQ = I, and KQ, from one product with K."""

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from sketchrun.linalg.factor import EPS, nonzero
-from sketchrun.linalg.matrix import Matrix
+from sketchrun.linalg.matrix import Matrix, as_matrix
 from sketchrun.linalg.passes import summed
 from sketchrun.linalg.root import Root, root_of
 from sketchrun.problems.base import RESOLUTION, SUM_ROUNDING, TOLERANCE, Accuracy, Program
@@ -48,6 +48,11 @@ class LeastSquares(Program, Generic[C]):
     @property
     def problem(self) -> C:
         return self.constraint
+
+    @property
+    def target(self) -> Matrix:
+        """y as a matrix, to be sketched beside A."""
+        return as_matrix(self.y[:, None])
 
     def head(self, m: int) -> LeastSquares:
         """The program of the first m rows."""
@@ -96,7 +101,7 @@ class LeastSquares(Program, Generic[C]):
         if self.is_zero(value, x):  # nothing is below zero
             return self.tolerance * value / ((_ZERO * self.scale(x)) ** 2 or 1.0)
         excess = self._bound(x, dual).excess
-        return excess / (value + self._resolution(x, gradient) / self.tolerance)
+        return excess / max(value, self._resolution(x, gradient) / self.tolerance)
 
     def first_order_gap(self, x: np.ndarray, value: float, gradient: np.ndarray) -> float:
         """The Frank–Wolfe gap or, if C is unbounded, a KKT residual. It only steers solvers."""
@@ -154,6 +159,8 @@ class LeastSquares(Program, Generic[C]):
     def tidied(self, x: np.ndarray) -> np.ndarray:
         """x with 0, or what is nearest, for each column that carries nothing."""
         dead = self._norms == 0
+        if not (self._y_norm or self.tilt) and self.constraint.contains(zero := np.zeros(len(x))):
+            return zero
         if self.tilt or not (dead.any() and x[dead].any() and np.isfinite(x).all()):
             return x
         tidy = np.where(dead, 0.0, x)
@@ -184,7 +191,7 @@ class LeastSquares(Program, Generic[C]):
             return last[1]
         value, gradient = self.evaluate(x)
         value += self.constraint.penalty(x)
-        enough, best = self.tolerance * value + self._resolution(x, gradient), Bound(value)
+        enough, best = max(self.tolerance * value, self._resolution(x, gradient)), Bound(value)
         for bound in self.bounds(x, dual):
             best = bound if bound.excess < best.excess else best
             if best.excess <= enough:

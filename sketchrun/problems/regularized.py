@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from sketchrun.linalg.factor import EPS, nonzero, orthonormal_basis
+from sketchrun.linalg.factor import EPS, nonzero
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.linalg.root import has_cheap_root
 from sketchrun.linalg.structured import Diagonal
@@ -106,13 +106,6 @@ class Regularized(Program, Generic[L]):
         """The objective's gradient at x, where the loss has the gradient z."""
         return self._full_gradient(x, self.lift(z), z.sum(axis=0))
 
-    def orthonormal(self, V: np.ndarray) -> np.ndarray:
-        return orthonormal_basis(V)
-
-    def overlap(self, Q: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Qᵀx, in the inner product of `norm`."""
-        return Q.T @ x[: self.d]
-
     def norm(self, x: np.ndarray) -> float:
         return float(np.linalg.norm(x[: self.d]))
 
@@ -178,7 +171,7 @@ class Regularized(Program, Generic[L]):
         rounding = self._rounding(x, sums, EPS)
         gap += (slope + blur * np.linalg.norm(norms)) ** 2 / (2 * self.loss.lambda_) + rounding
         size = max(abs(sums.loss + self._penalty(x)), self._penalty(x), 1e-300)
-        size += self._rounding(x, sums, RESOLUTION) / self.tolerance
+        size = max(size, self._rounding(x, sums, RESOLUTION) / self.tolerance)
         return (max(gap, 0.0) if gap >= -np.inf else np.inf), size
 
     def gap(self, x: np.ndarray, dual: np.ndarray | None = None) -> float:
@@ -195,6 +188,12 @@ class Regularized(Program, Generic[L]):
         room = self.norm(x) - distance
         value = distance / room if room > 0 else np.inf if distance else 0.0
         return Accuracy(float(value), "estimate" if self.intercept else "bound")
+
+    def tidied(self, x: np.ndarray) -> np.ndarray:
+        """Intercepts that matter only up to a common shift sum to zero."""
+        if self.loss.separable or not self.intercept:
+            return x
+        return np.vstack([x[:-1], x[-1] - x[-1].mean()])
 
     def structure_size(self, x: np.ndarray) -> int:
         return int(np.count_nonzero(x[: self.d].any(axis=1)))
@@ -259,7 +258,7 @@ class Regularized(Program, Generic[L]):
             )
 
         reach = 2 + np.abs(z).max()
-        shifts = [brentq(total, -reach, reach, (j,), 1e-17, disp=False) for j in range(z.shape[1])]
+        shifts = [brentq(total, -reach, reach, (j,), 1e-17, disp=False) for j in range(len(z.T))]
         return weights * (z + shifts)
 
     def _rounding(self, x: np.ndarray, sums: _Sums, eps: float) -> float:

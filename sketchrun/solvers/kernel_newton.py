@@ -29,12 +29,12 @@ def solve_kernel(program: KernelProgram) -> Solution:
     system, x = _NewtonSystem(program), program.zeros()
     w, previous, settled, steps = program.predictions(x), np.inf, False, 0
     for steps in range(200):  # noqa: B007
-        gradient = system.pair(program.gradient(x, program.weight * loss.slope(w, y)), exact=True)
+        gradient = system.pair(program.gradient(x, program.weights * loss.slope(w, y)), exact=True)
         size, value = float(_inner(gradient, gradient).sum()), program.value(x, w)
         close = size <= 2 * loss.lambda_ * _GOAL * program.tolerance * abs(value)
         if (close and np.abs(gradient[0, d:]).sum() <= 1e-12) or (settled and size > previous / 2):
             break
-        step = system.solve(program.weight * loss.curvature(w, y), -gradient)[0]
+        step = system.solve(program.weights * loss.curvature(w, y), -gradient)[0]
         change = program.image(step)
         descent, length = float(np.vdot(gradient[1], step)), 1.0
         # Once the objective cannot resolve the decrease, only the gradient shows progress.

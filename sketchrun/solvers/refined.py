@@ -43,31 +43,26 @@ class Refined(Solver):
         return super().suits(program) and n > 2 * (d + 1) and has_cheap_root(program.A)
 
     def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
-        if program.known_root and program.known_root.stretch > 2:
-            program.known_root = None  # a sketch's, or that of some rows
-        root = program.root()
-        return converged(program, root, min(EPS * root.amplification**2, 0.01))
+        if program.known_root and program.known_root.distortion:
+            program.known_root = None  # a sketch has had its turn
+        return converged(program, program.root())
 
 
 def converged(
     program: LeastSquares,
     root: Root,
-    rate: float,
     pull: np.ndarray | None = None,
     most: int = MOST_STEPS,
 ) -> Solution:
-    """The last of at most `most` steps. `pull` is a guess at Aᵀy, from which the first is taken.
-
-    `rate` is the factor by which a step is expected to shrink the error.
-    """
+    """The last of at most `most` steps. `pull` is a guess at Aᵀy, from which the first is taken."""
     origin = np.zeros(program.A.shape[1])
     gradient = program.evaluate(origin)[1] if pull is None else -2 * pull
     steps = _FreeSteps if isinstance(program.constraint, Unconstrained) else _FeasibleSteps
     model = steps(program, root)
     found = Solution(model.target(origin, gradient, program.scale(origin) ** 2)[0], 0)
-    found = [found, *islice(_descend(program, model, found, rate), most)][-1]
+    found = [found, *islice(_descend(program, model, found), most)][-1]
     if found.iterations < most and root is program.known_root and program.needs_extended_precision:
-        rest = _descend(program.extended(), steps(program, root), found, rate)
+        rest = _descend(program.extended(), steps(program, root), found)
         found = [found, *islice(rest, most - found.iterations)][-1]
     return found
 
@@ -128,9 +123,7 @@ class _FeasibleSteps(_FreeSteps):
         return _SETTLED * min(np.sqrt(cost), float(np.linalg.norm(self.rows @ x)))
 
 
-def _descend(
-    program: LeastSquares, model: _FreeSteps, found: Solution, rate: float
-) -> Iterator[Solution]:
+def _descend(program: LeastSquares, model: _FreeSteps, found: Solution) -> Iterator[Solution]:
     """The points after each pass over the data, until rounding or the goal ends the progress."""
     x, least, idle = found.x, np.inf, 0
     cost, gradient = program.evaluate(x)
@@ -142,7 +135,7 @@ def _descend(
         progress.report(f"step {count}: the fit moves by {size:.1e}")
         idle = idle + 1 if size > least / 2 and size <= 100 * rounding else 0
         stalled = idle == 2 or size <= rounding / 1e3
-        if stalled or size * max(rate, size / least) <= model.goal(x, cost, rounding):
+        if stalled or size * max(model.root.rate, size / least) <= model.goal(x, cost, rounding):
             yield Solution(new, count, model.dual)
             return
         least, (new_cost, new_gradient) = min(least, size), program.evaluate(new)

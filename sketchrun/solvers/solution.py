@@ -26,7 +26,9 @@ class Status(StrEnum):
 
 
 def worst(statuses: Iterable[Status]) -> Status:
-    return max(statuses, key=[Status.OPTIMAL, Status.STOPPED, Status.UNCERTIFIED].index)
+    return max(
+        statuses, key=[Status.OPTIMAL, Status.STOPPED, Status.DIVERGED, Status.UNCERTIFIED].index
+    )
 
 
 class Phases(NamedTuple):

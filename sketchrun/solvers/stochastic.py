@@ -44,9 +44,7 @@ class Stochastic(Solver):
         """A program on a random batch, whose objective is an unbiased estimate of the whole."""
         n = len(program.y)
         rows = rng.choice(n, min(self.batch, n), replace=False)
-        offset = None if program.offset is None else program.offset[rows]
-        A, weight = program.A.rows(rows), program.weight * n / len(rows)
-        return replace(program, A=A, y=program.y[rows], weight=weight, offset=offset)
+        return replace(program.rows(rows), weight=program.weight * n / len(rows))
 
     def _steps(self, program: Regularized[SmoothLoss]) -> int:
         return int(np.ceil(self.epochs * max(len(program.y) / self.batch, 1)))

@@ -29,7 +29,7 @@ class WorkingSet(Solver):
     priority: ClassVar[int] = 80
 
     def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, Polytope)
+        return isinstance(problem, Polytope) and not getattr(problem, "max_weight", None)
 
     def minimize(self, program: LeastSquares[Polytope], start: Solution | None) -> Solution:
         # Overlapping classes have too many support vectors to gather a few at a time.

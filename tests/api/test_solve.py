@@ -40,7 +40,7 @@ def test_delta_is_met(problem, tail):
     """Were 3% of the runs to miss, more than 5 of 40 would once in a thousand times."""
     A, y = regression(6000, 12, tail)
     optimum = sketchrun.solve(A, y, problem, method="full", solver="cvxpy").objective
-    runs = [sketchrun.solve(A, y, problem, delta=0.05, rng=seed) for seed in range(40)]
+    runs = [sketchrun.solve(A, y, problem, sketch="countsketch", rng=seed) for seed in range(40)]
     assert sum(cost(A, y, run.coefficients) > 1.05**2 * optimum for run in runs) <= 5
     assert np.median([run.m for run in runs]) < 600
 
@@ -59,7 +59,7 @@ TROUBLES = {
 def test_awkward_columns(trouble, intercept):
     A, y = regression(200_000 if trouble == "tall" else 5001, 10)
     best = LinearRegression(fit_intercept=intercept).fit(A, y).predict(A)
-    found = sketchrun.solve(TROUBLES[trouble](A), y, delta=0.05, intercept=intercept, rng=0)
+    found = sketchrun.solve(TROUBLES[trouble](A), y, method="one_shot", intercept=intercept, rng=0)
     assert (found.status, found.exact) == ("optimal", False)
     achieved = cost(TROUBLES[trouble](A), y - (found.intercept or 0), found.coefficients)
     assert found.objective == pytest.approx(achieved)
@@ -79,7 +79,9 @@ def test_a_right_sketch_reaches_a_recovery_error_that_it_bounds(delta):
     A, labels = A * 0.9 ** np.arange(300), np.where(y > 0, "yes", "no")
     peer = LogisticRegression(C=1 / 0.4, fit_intercept=False, solver="newton-cholesky", tol=1e-14)
     exact = peer.fit(A, labels).coef_[0]
-    found = sketchrun.solve(A, labels, {"kind": "logistic", "lambda": 1e-3}, delta=delta, rng=0)
+    found = sketchrun.solve(
+        A, labels, {"kind": "logistic", "lambda": 1e-3}, delta=delta, method="adaptive", rng=0
+    )
     error = np.linalg.norm(found.coefficients - exact) / np.linalg.norm(exact)
     assert (found.exact, found.accuracy_kind, found.classes) == (False, "bound", ("no", "yes"))
     assert error - 1e-10 <= found.accuracy <= delta

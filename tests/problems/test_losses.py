@@ -9,7 +9,7 @@ from sketchrun.problems import PROBLEMS, Loss, ReLU, SmoothLoss, Square
 LOSSES = [
     cls(lambda_=1)
     for cls in PROBLEMS.classes.values()
-    if issubclass(cls, Loss) and cls.__module__.startswith("sketchrun.")
+    if issubclass(cls, Loss) and cls.separable and cls.__module__.startswith("sketchrun.")
 ]
 W = np.linspace(-3.1, 3.3, 12)[:, None]
 Y = np.resize([1.0, -1.0], W.shape)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.problems.convex_set import ConvexSet
 from sketchrun.problems.least_squares import LeastSquares
@@ -22,6 +23,8 @@ class Constraint(ConvexSet):
 
     def program(self, data: Dataset) -> LeastSquares:
         assert data.y is not None
+        if data.y.ndim > 1:
+            raise InputError("several `targets` are for solve; here, choose one `target`")
         # Centring minimises over a free intercept exactly.
         A, y = (data.centred, data.centred_y) if data.intercept else (data.matrix, data.y)
         y = y if data.weights is None else np.sqrt(data.weights) * y

@@ -1,15 +1,17 @@
 """Markowitz portfolios."""
 
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Finite, register
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.linalg.factor import nonzero
 from sketchrun.problems.constraints.base import smallest
+from sketchrun.problems.constraints.capped import CappedSimplex, filled
 from sketchrun.problems.constraints.simplex import Simplex, project_on_simplex
 from sketchrun.problems.convex_set import SLACK
 from sketchrun.problems.least_squares import LeastSquares
@@ -22,6 +24,8 @@ class Portfolio(Simplex):
     target: ClassVar[Target] = "none"
     min_return: Finite | None = None
     """The floor on the mean return per period."""
+    max_weight: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The cap on each asset's weight."""
 
     def program(self, data: Dataset) -> LeastSquares:
         """The data has a row of returns for each period, and A is that less its column means."""
@@ -35,6 +39,8 @@ class Portfolio(Simplex):
             data.column_means,
             np.zeros(data.matrix.shape[0]),
         )
+        if self.max_weight and self.max_weight < 1:
+            return LeastSquares(A, zeros, self._capped(mean, self.max_weight))
         if self.min_return is None or self.min_return <= mean.min():
             return LeastSquares(A, zeros, self)
         if self.min_return > mean.max():
@@ -44,6 +50,21 @@ class Portfolio(Simplex):
                 f"the largest reachable return is {float(mean.max())!r}, by holding only {best}"
             )
         return LeastSquares(A, zeros, FlooredSimplex(surplus=mean - self.min_return))
+
+    def _capped(self, mean: np.ndarray, cap: float) -> CappedSimplex:
+        if cap * len(mean) < 1 - SLACK / 2:
+            raise InputError(
+                f"max_weight = {cap:g} on {len(mean)} assets leaves the weights short of 1; "
+                f"it must be at least {1 / len(mean):.4g}"
+            )
+        reachable = float(mean @ filled(np.argsort(-mean), cap))
+        if self.min_return is not None and self.min_return > reachable:
+            raise InputError(
+                f"min_return = {self.min_return:g} cannot be reached with max_weight = {cap:g}: "
+                f"the largest reachable return is {reachable!r}"
+            )
+        floor = mean if self.min_return is None else self.min_return
+        return CappedSimplex(cap=cap, surplus=mean - floor)
 
     def coefficients(self, data: Dataset, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
         return x, 0.0

@@ -52,6 +52,10 @@ class Loss(LossFunction):
         return super().predict(data, x, self._kernel(rows, data))
 
     def _kernel(self, rows: Matrix, data: Dataset) -> Matrix:
-        if self.kernel == "gaussian":
-            return kernel_matrix(rows, data.matrix, self.kernel_gamma)
-        return rows
+        if self.kernel != "gaussian":
+            return rows
+        own = rows is data.matrix or (data.test and rows is data.test.matrix)
+        held, key = data.kernels if own else {}, (rows, self.kernel_gamma)
+        if key not in held:
+            held[key] = kernel_matrix(rows, data.matrix, self.kernel_gamma)
+        return held[key]

@@ -1,0 +1,84 @@
+"""The cheapest way to a solution, by the program's shape, sparsity and kind."""
+
+from dataclasses import replace
+from functools import partial
+from time import perf_counter
+
+from sketchrun.linalg.root import has_cheap_root
+from sketchrun.methods import Draw, costs
+from sketchrun.methods.full import solve_in_full, without_offsets
+from sketchrun.methods.newton_sketch import NewtonSketch
+from sketchrun.methods.one_shot import OneShot, first_size
+from sketchrun.methods.preconditioned import Preconditioned
+from sketchrun.problems import LeastSquares, Program, Regularized
+from sketchrun.sketches.hashed import Hashed
+from sketchrun.solvers import Auto, Phases, Solution, Solver, Status
+from sketchrun.solvers.quasi_newton import QuasiNewton
+from sketchrun.solvers.refined import Refined, converged
+
+_TINY = 2**14
+"""Below this many entries every route takes about a millisecond."""
+
+
+def cheapest(program: Program, delta: float | None, draw: Draw, solver: Solver) -> Solution:
+    """The full program's solution or, with `delta`, one that close if it costs much less."""
+    draw, spent = replace(draw, sketch=Hashed()), Phases()
+    found: Solution | Phases = spent
+    if isinstance(program, LeastSquares) and delta:
+        found = _approximate(program, delta, draw, solver)
+    if isinstance(found, Phases) and type(solver) is Auto:
+        spent = found
+        if isinstance(program, LeastSquares):
+            found = _least_squares(program, draw)
+        elif isinstance(program, Regularized):
+            found = without_offsets(program, partial(_smooth, draw=draw))
+    if isinstance(found, Solution) and found.status == Status.OPTIMAL:
+        return replace(found, phases=found.phases.plus(*spent))
+    exact = solve_in_full(program, solver)
+    if isinstance(found, Solution):
+        exact, found = min(exact, found, key=lambda one: one.gap), found.phases
+    return replace(exact, phases=exact.phases.plus(*found).plus(*spent))
+
+
+def _least_squares(program: LeastSquares, draw: Draw) -> Solution | Phases:
+    if not Refined().suits(program):
+        return Phases()
+    if (root := program.known_root) and root.distortion:  # another target's sketch
+        began, found = perf_counter(), converged(program, root)
+        return found.judged(program, phases=Phases(solve=perf_counter() - began))
+    if program.known_root or _exact_cost(program) <= costs.preconditioned_costs(program)[1].min():
+        return Refined().solve(program)
+    return Preconditioned().grow(program, 0.0, draw, Auto())
+
+
+def _exact_cost(program: LeastSquares) -> float:
+    return costs.gram_cost(program.A) + 4
+
+
+def _approximate(
+    program: LeastSquares, delta: float, draw: Draw, solver: Solver
+) -> Solution | Phases:
+    """One sketch that is large enough for any set, if it costs at most half a precise solve."""
+    m = first_size(program.A.shape[1], delta)
+    precise = min(_exact_cost(program), costs.preconditioned_costs(program)[1].min())
+    if not Refined().suits(program) or 2 * (costs.sketch_cost(program.A, m) + 2) > precise:
+        return Phases()
+    method = OneShot()
+    state = method.init(draw)
+    found = method.solve(program, m, state, solver)
+    accuracy = method.accuracy(program, found, state)
+    met = accuracy.value <= delta and found.status == Status.OPTIMAL
+    return replace(found, accuracy=accuracy) if met else found.phases
+
+
+def _smooth(program: Regularized, draw: Draw) -> Solution | Phases:
+    (n, d), A = program.A.shape, program.A
+    if (
+        NewtonSketch().refusal(program.loss, program.intercept)
+        or not has_cheap_root(A)
+        or n < 4 * d
+    ):
+        return Phases()
+    if costs.gram_cost(A) <= costs.sketch_cost(A, costs.hessian_size(A)) + 2:
+        return QuasiNewton().solve(program)
+    return NewtonSketch().grow(program, 0.0, draw, Auto())
