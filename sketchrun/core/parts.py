@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args, get_origin
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from sketchrun.core.errors import InputError, unknown
+from sketchrun.core.reserved import RESERVED
 
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -72,7 +74,9 @@ class Part(Settings):
 
     def settings(self) -> dict[str, Any]:
         """The name and every field that differs from its default: what identifies this part."""
-        return {"name": self.name} | self.model_dump(by_alias=True, exclude_defaults=True)
+        arrays = {key: value for key, value in self if isinstance(value, np.ndarray)}
+        plain = self.model_dump(by_alias=True, exclude_defaults=True, exclude=set(arrays))
+        return {"name": self.name} | plain | arrays
 
 
 P = TypeVar("P", bound=Part)
@@ -92,12 +96,35 @@ class Registry(Generic[P]):
 
 
 def register(name: str) -> Callable[[type[P]], type[P]]:
-    """A class decorator that makes a sketch, problem, solver or other part usable by name."""
+    """Make a part of your own usable by name, in configs and in `solve`.
+
+    Parameters
+    ----------
+    name : str
+        Letter case, spaces and hyphens do not matter in it.
+
+    Returns
+    -------
+    callable
+        A decorator for a subclass of `Sketch`, `Constraint`, `SmoothLoss`, `Solver`, `Method` or
+        `Metric`.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> @sketchrun.register("first rows")
+    ... class FirstRows(sketchrun.Sketch):
+    ...     def matrix(self, m, n, rng):
+    ...         return np.sqrt(n / m) * np.eye(m, n)
+    >>> sketchrun.solve([[1], [1], [1]], [2, 4, 9], m=2, sketch="first_rows").coefficients
+    array([3.])
+    """
 
     def add(cls: type[P]) -> type[P]:
         key, registry = canonical(name), cls.registry
-        taken = registry.classes.get(key)
-        if taken and (taken.__module__, taken.__name__) != (cls.__module__, cls.__name__):
+        taken = registry.classes.get(key, cls)
+        gives_way = taken.__module__.startswith("sketchrun.") and key not in RESERVED
+        if (taken.__module__, taken.__name__) != (cls.__module__, cls.__name__) and not gives_way:
             raise InputError(f"the {registry.what} name {key!r} is taken by {taken.__name__}")
         cls.name = key
         registry.classes[key] = cls

@@ -18,6 +18,8 @@ CACHED_ENTRIES = 2**19
 """A block of 4 MB stays in the cache from one product to the next, and hides Python's overhead."""
 ONE_BLOCK = 2**22
 """A pass over fewer entries than this takes milliseconds, which threads would not shorten."""
+_MOST_ROWS = 2**16
+"""Of a block, so that memory does not grow with the rows of a narrow matrix."""
 _GRAM_ROWS = 2048
 """With fewer rows a block, adding up the d × d sums would rival the products."""
 _SLAB_COLUMNS = 16
@@ -50,7 +52,7 @@ class Matrix:
         `beside` holds arrays with a row for each of A's, None, or `range(n)` for the rows' numbers.
         `function` returns a new array, a number, or a tuple of those.
         """
-        if self.stored < ONE_BLOCK:
+        if self.is_one_block:
             return function(self, *beside)
 
         def on(span: slice) -> Any:
@@ -73,11 +75,15 @@ class Matrix:
         return self.rows(span)
 
     @property
+    def is_one_block(self) -> bool:
+        return self.stored < ONE_BLOCK and self.shape[0] <= 2 * _MOST_ROWS
+
+    @property
     def _rows_at_once(self) -> int:
         # A sparse block's products have d entries, however few it has itself.
         n, d = self.shape
         entries = max(CACHED_ENTRIES, 64 * d) if self.is_sparse else CACHED_ENTRIES
-        return max(entries * n // self.stored, 1)
+        return min(max(entries * n // max(self.stored, 1), 1), _MOST_ROWS)
 
     def dot(self, x: np.ndarray) -> np.ndarray:
         """A x, for a vector or a matrix x."""

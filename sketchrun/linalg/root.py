@@ -116,6 +116,8 @@ def has_cheap_root(A: Matrix) -> bool:
 
 def root_of(A: Matrix, sizes: np.ndarray | None = None, gram: np.ndarray | None = None) -> Root:
     """`sizes` are the column norms that rounding is relative to, if they are not A's own."""
+    if gram is None and A.shape[0] < A.shape[1]:
+        return _of_wide(A, sizes)
     gram, d = A.gram() if gram is None else gram, A.shape[1]
     norms = np.sqrt(np.maximum(gram.diagonal(), 0))
     if sizes is None:
@@ -144,6 +146,14 @@ def root_of(A: Matrix, sizes: np.ndarray | None = None, gram: np.ndarray | None 
         unsure = np.maximum(_RESOLVED * rest.diagonal(), (overlap**2).sum(axis=0) / 10)
         root = _extended(root, rest - overlap.T @ overlap, np.maximum(unsure, noise))
     return root
+
+
+def _of_wide(A: Matrix, sizes: np.ndarray | None) -> Root:
+    """By a pivoted QR factorisation, which is smaller than the Gram matrix."""
+    units = nonzero(np.hypot(A.column_norms, A.centred_by) if sizes is None else sizes)
+    triangle, order = qr(A.toarray() / units, mode="r", pivoting=True, check_finite=False)
+    rank = np.count_nonzero(np.abs(triangle.diagonal()) > 4 * null_level(len(units)))
+    return Root(triangle[:rank], order, units)
 
 
 def products(A: Matrix, V: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

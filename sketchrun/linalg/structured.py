@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sketchrun.linalg.matrix import ONE_BLOCK, Matrix, Sparse, as_array
+from sketchrun.linalg.matrix import Matrix, Sparse, as_array
 from sketchrun.linalg.passes import summed
 
 
@@ -59,7 +59,7 @@ class Stacked(Matrix):
         self.stored = top.stored + bottom.stored
 
     def total(self, function: Callable[..., Any], *beside: Any, least_rows: int = 1) -> Any:
-        if self.stored < ONE_BLOCK:
+        if self.top.is_one_block:
             return function(self, *beside)
         halves = (self.top, slice(0, self.split)), (self.bottom, slice(self.split, None))
         return summed(

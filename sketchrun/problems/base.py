@@ -32,7 +32,8 @@ class Accuracy(NamedTuple):
     @staticmethod
     def of_cost(cost: float, excess: float, kind: Literal["bound", "estimate"]) -> Accuracy:
         """Of a cost that lies at most `excess` above the optimum."""
-        share = max(excess, 0.0) / cost if excess < cost else 1.0
+        # Near a share of 1, the rounding of the two sums decides the ratio.
+        share = max(excess, 0.0) / cost * (1 + 1e-13) if excess < cost else 1.0
         # 1/√(1 − share) − 1, in a form that a tiny share does not round to zero.
         return Accuracy(expm1(-log1p(-share) / 2) if share < 1 else np.inf, kind)
 

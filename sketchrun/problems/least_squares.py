@@ -101,7 +101,7 @@ class LeastSquares(Program, Generic[C]):
         if self.is_zero(value, x):  # nothing is below zero
             return self.tolerance * value / ((_ZERO * self.scale(x)) ** 2 or 1.0)
         excess = self._bound(x, dual).excess
-        return excess / max(value, self._resolution(x, gradient) / self.tolerance)
+        return excess / max(value, self._resolution(x) / self.tolerance)
 
     def first_order_gap(self, x: np.ndarray, value: float, gradient: np.ndarray) -> float:
         """The Frank–Wolfe gap or, if C is unbounded, a KKT residual. It only steers solvers."""
@@ -189,19 +189,22 @@ class LeastSquares(Program, Generic[C]):
         """The first that certifies x, or else the least."""
         if (last := self._judged) and np.array_equal(x, last[0]):
             return last[1]
-        value, gradient = self.evaluate(x)
-        value += self.constraint.penalty(x)
-        enough, best = max(self.tolerance * value, self._resolution(x, gradient)), Bound(value)
+        value = self.evaluate(x)[0] + self.constraint.penalty(x)
+        best = Bound(value)
         for bound in self.bounds(x, dual):
             best = bound if bound.excess < best.excess else best
-            if best.excess <= enough:
+            if best.excess <= self.tolerance * value or best.excess <= self._resolution(x):
                 self._judged = x.copy(), best
                 break
         return best
 
-    def _resolution(self, x: np.ndarray, gradient: np.ndarray) -> float:
+    def _resolution(self, x: np.ndarray) -> float:
         """What rounding the optimum to double precision may add to the cost."""
-        return (RESOLUTION * self.scale(x)) ** 2 + RESOLUTION * abs(float(gradient @ x))
+        (value, gradient), scale = self.evaluate(x), self.scale(x)
+        if self.known_root:  # a larger x has strayed along a null vector, and earns no allowance
+            size = self._y_norm + np.sqrt(value)
+            scale = min(scale, size * (1 + 100 * self.known_root.amplification))
+        return (RESOLUTION * scale) ** 2 + RESOLUTION * abs(float(gradient @ x))
 
     def _is_feasible(self, x: np.ndarray) -> bool:
         if not (np.isfinite(x).all() and self.constraint.contains(x)):

@@ -40,7 +40,7 @@ class Refined(Solver):
 
     def suits(self, program: Program) -> bool:
         n, d = program.A.shape  # a model has d + 1 rows, and must not come back here
-        return super().suits(program) and n > 2 * (d + 1) and has_cheap_root(program.A)
+        return super().suits(program) and n > d + 1 and has_cheap_root(program.A)
 
     def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
         if program.known_root and program.known_root.distortion:

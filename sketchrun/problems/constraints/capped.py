@@ -25,10 +25,10 @@ class CappedSimplex(Constraint):
     """Of each asset's mean return over the floor; zeros if there is no floor."""
 
     def cvxpy(self, x: Any) -> list[Any]:
-        return [x >= 0, x <= self.cap, x.sum() == 1, self._unit_surplus @ x >= 0]
+        return [x >= 0, x <= self.cap, x.sum() == 1, self.unit_surplus @ x >= 0]
 
     def contains(self, x: np.ndarray) -> bool:
-        beyond = np.abs(self.violation(x)).max(), abs(x.sum() - 1), -self._unit_surplus @ x
+        beyond = np.abs(self.violation(x)).max(), abs(x.sum() - 1), -self.unit_surplus @ x
         return bool(max(beyond) <= SLACK)
 
     def violation(self, x: np.ndarray) -> np.ndarray:
@@ -38,19 +38,19 @@ class CappedSimplex(Constraint):
         from scipy.optimize import brentq
 
         def surplus(multiplier: float) -> float:
-            return float(self._unit_surplus @ self._nearest(v + multiplier * self._unit_surplus))
+            return float(self.unit_surplus @ self._nearest(v + multiplier * self.unit_surplus))
 
-        if self._unit_surplus @ (x := self._nearest(v)) >= 0:
+        if self.unit_surplus @ (x := self._nearest(v)) >= 0:
             return x
         high = 1e-3
         while surplus(high) < 0 and high < 1e12:
             high *= 4
         multiplier = high if surplus(high) < 0 else brentq(surplus, 0, high, xtol=1e-17, disp=False)
-        return self._nearest(v + multiplier * self._unit_surplus)
+        return self._nearest(v + multiplier * self.unit_surplus)
 
     def support(self, direction: np.ndarray) -> float:
         """By the dual in the floor's multiplier, which is convex and piecewise linear."""
-        s = self._unit_surplus
+        s = self.unit_surplus
         short, reaching = (filled(np.argsort(-c), self.cap) for c in (direction, s))
         if s @ short >= 0:
             return float(direction @ short)
@@ -64,8 +64,8 @@ class CappedSimplex(Constraint):
             short, reaching = (x, reaching) if s @ x < 0 else (short, x)
 
     def face(self, x: np.ndarray, normal: np.ndarray, free: np.ndarray) -> Face:
-        binding = self.surplus.any() and self._unit_surplus @ x <= SLACK
-        normals = np.column_stack([np.ones(len(x)), *[self._unit_surplus] * int(binding)])
+        binding = self.surplus.any() and self.unit_surplus @ x <= SLACK
+        normals = np.column_stack([np.ones(len(x)), *[self.unit_surplus] * int(binding)])
         if free.any():
             pull = normal - normals @ np.linalg.lstsq(normals[free], normal[free])[0]
             free = free | np.where(x > 0, pull < 0, pull > 0)
@@ -83,5 +83,5 @@ class CappedSimplex(Constraint):
         return np.clip(v - np.interp(1, sums, knots[order]), 0, self.cap)
 
     @cached_property
-    def _unit_surplus(self) -> np.ndarray:
+    def unit_surplus(self) -> np.ndarray:
         return self.surplus / (np.abs(self.surplus).max() or 1.0)
