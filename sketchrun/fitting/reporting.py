@@ -67,9 +67,9 @@ def result_of(data: Dataset, instances: list[Instance], request: Request, loadin
     checking = max(perf_counter() - began - sum(phases), 0.0)
     scores = [one.score for one in fits if one.score is not None]
     notes = [*data.notes, *_on_standardizing(data, problem)]
-    if m:
+    if m and not request.m:
         notes.append(_on_approximation(error, off, weights, names))
-    elif request.method.approximates if request.method else request.delta:
+    elif not m and (request.method.approximates if request.method else request.delta):
         notes.append("a sketch that accurate would not pay here, so the problem was solved exactly")
     return Result(
         coefficients=weights,

@@ -139,6 +139,7 @@ def test_columns_may_differ_in_their_units_by_eight_orders(name, case):
 def test_the_scale_of_the_data_changes_nothing(name, solver, scale):
     plain, best = program_for(name, "plain"), reference(name, "plain").x
     program = replace(plain, A=Dense(scale * plain.A.toarray()), y=scale * plain.y)
+    program.constraint = plain.constraint.scaled(scale**2)
     solution = solver.solve(program)
     assert solution.status == Status.OPTIMAL, solution.gap
     np.testing.assert_allclose(solution.x, best, atol=1e-5)
@@ -161,7 +162,10 @@ def test_the_gap_bounds_the_excess_and_rejects_a_perturbed_point(name, case):
     assert program.gap(np.full_like(best.x, np.nan)) == np.inf
 
 
-@pytest.mark.parametrize("name", [name for name in CONSTRAINTS if name != "least_squares"])
+EVERYWHERE = ("least_squares", "penalized_lasso", "elastic_net")
+
+
+@pytest.mark.parametrize("name", [name for name in CONSTRAINTS if name not in EVERYWHERE])
 def test_an_infeasible_point_is_not_certified(name):
     program = program_for(name, "plain")
     x = np.linalg.lstsq(program.A.toarray(), program.y)[0]  # its objective is below the optimum
