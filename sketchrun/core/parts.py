@@ -45,7 +45,6 @@ class Settings(BaseModel):
         populate_by_name=True,
         arbitrary_types_allowed=True,
         coerce_numbers_to_str=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 
