@@ -60,7 +60,8 @@ class Summaries:
         surely[called], adds_up[called] = where(labels, _SURELY), where(labels, _ADDS_UP)
         out |= odd & (surely | adds_up)
         if (rows := np.flatnonzero(adds_up)).size:
-            agree = statistics.sum_or_mean_of_neighbours(self._values, rows, out | called)
+            agree = statistics.sum_or_mean_of_neighbours(self._values, rows, out)
+            agree |= statistics.sum_or_mean_of_neighbours(self._values, rows, out | called)
             if agree.mean() >= (0.5 if len(rows) < 10 else 0.9):  # else a level, met by chance
                 out[rows[agree]] = True
         start = self._last_block(j, out | called | odd)
@@ -70,8 +71,8 @@ class Summaries:
             if called[i] and (len(out) - start > 1 or above.shape[1] > 2):
                 known += statistics.order_statistics(above)
             out[i] = self._agrees(i, known) or (called[i] and (odd[i] or out[start:i].any()))
-        for i in np.flatnonzero((called | odd)[1:] & ~out[1:]) + 1 if out.any() else ():
-            out[i] = out[i - 1] and (called[i] or i >= start)  # as SD follows Mean
+        for i in np.flatnonzero((called | odd)[1:] & ~out[1:]).tolist() if out.any() else ():
+            out[i + 1] = out[i] and (called[i + 1] or i + 1 >= start)  # as SD follows Mean
         self._doubt(j, surely & ~out, (surely | odd) & ~out, start)
 
     def _last_block(self, j: int, marked: np.ndarray) -> int:
