@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from time import monotonic
 from typing import Any
@@ -26,6 +26,7 @@ class ClusterPool:
         self.client, self.job, self.say = client, job, say
         self.address, self.name = client.scheduler.address, f"sketchrun-{uuid4().hex}"
         self.heartbeat, self.heard, self.deserted = 0.0, monotonic(), False
+        self.fetching: set[Future[Any]] = set()
         client.register_plugin(_Janitor(self.name, client.id), name=self.name)
         self._install(share_files=True)
 
@@ -35,12 +36,22 @@ class ClusterPool:
         return 1
 
     def submit(self, units: list[Unit]) -> Any:
+        """The future is done once its records are here: a worker can go silent holding them."""
         try:
-            return self.client.submit(_run, self.name, _Opaque(units), pure=False)
+            remote = self.client.submit(_run, self.name, _Opaque(units), pure=False)
         except Exception:
             raise self._lost() from None
 
+        async def fetch() -> Any:
+            return await self.client.gather(remote, asynchronous=True)
+
+        loop: Any = self.client.loop
+        future = asyncio.run_coroutine_threadsafe(fetch(), loop.asyncio_loop)
+        self.fetching.add(future)
+        return future
+
     def result(self, future: Any) -> tuple[list[Record], float]:
+        self.fetching.discard(future)
         try:
             found = future.result().value
         except KilledWorker:
@@ -71,6 +82,8 @@ class ClusterPool:
             self.say(f"{self.address} {state}; what is done is stored. Waiting for a worker")
 
     def close(self) -> None:
+        for future in self.fetching:
+            future.cancel()
         if self.client.status == "running" and not self.deserted:  # else the janitor does it
             with suppress(Exception):
                 self.client.unregister_worker_plugin(self.name)

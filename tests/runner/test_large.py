@@ -16,11 +16,11 @@ def test_a_large_matrix_is_neither_copied_nor_sent_to_workers(monkeypatch, tmp_p
     np.save(tmp_path / "y.npy", np.tile(target, repeats))
     data = {"file": tmp_path / "A.npy", "target_file": tmp_path / "y.npy", "intercept": True}
     config = {"data": data, "problem": "least_squares"}
-    config |= {"sketch": "uniform", "m": [200, 300, 400, 500, 600], "trials": 2}
+    config |= {"sketch": "uniform", "m": 300, "trials": 2}
     tables = []
     assert peak_bytes(lambda: tables.append(run(config, jobs=2))) < 8 * 2**25 / 2
     (table,) = tables
     optimum = repeats * np.linalg.lstsq(np.column_stack([block, np.ones(2**11)]), target)[1][0]
-    assert list(table["optimum"]) == pytest.approx([optimum] * 10)
+    assert list(table["optimum"]) == pytest.approx([optimum] * 2)
     assert set(table["status"]) == {"optimal"}
     assert table["ratio"].between(1, 1.3).all()

@@ -1,4 +1,4 @@
-"""What reaches a worker."""
+"""What reaches a worker, and what it may use."""
 
 import pickle
 import subprocess
@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import SMALL, trials_in, write_config
+from helpers import SMALL, run, trials_in, write_config
 
 from sketchrun.api.sweeping import plan_sweep
 from sketchrun.runner.job import Job
@@ -58,3 +58,14 @@ def test_forked_workers_give_the_numbers_of_one_process(cli):
     assert b"arning" not in done.stderr
     cli("sweep", "small.yaml", "--out", "alone")
     assert trials_in("results/small").equals(trials_in("alone"))
+
+
+def test_clarabel_is_held_to_one_thread(monkeypatch):
+    """Its own thread pool would take every core in every worker, whatever BLAS is told."""
+    import clarabel
+
+    limits, solver = [], clarabel.DefaultSolver
+    spy = lambda *given: limits.append(given[-1].max_threads) or solver(*given)  # noqa: E731
+    monkeypatch.setattr(clarabel, "DefaultSolver", spy)
+    run(SMALL | {"solver": "cvxpy", "problem": "nonnegative", "m": 30, "trials": 1})
+    assert set(limits) == {1}
