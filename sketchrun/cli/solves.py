@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from sketchrun.api.solving import Result, solve_config
+from sketchrun.api.solving import solve_config
 from sketchrun.cli.data_files import worded
 from sketchrun.cli.options import Options
 from sketchrun.config.single import single
 from sketchrun.core.errors import InputError
+from sketchrun.fitting import Result
 from sketchrun.problems import Constraint
 
 _JSON_FIELDS = (
@@ -95,7 +96,7 @@ def _coefficients(result: Result) -> tuple[list[str], list[str], np.ndarray]:
     if result.intercept is not None:
         intercepts = np.broadcast_to(result.intercept, values.shape[1])
         values, names = np.vstack([values, intercepts]), [*names, "(intercept)"]
-    several = list(getattr(result, "targets", ()) or result.classes)
+    several = list(result.targets or result.classes)
     return several if values.shape[1] > 1 else ["coefficient"], names, values
 
 
@@ -119,7 +120,7 @@ def _write(result: Result, out: Path) -> None:
 
 
 def _as_json(result: Result) -> dict[str, Any]:
-    fields = {name: getattr(result, name, None) for name in _JSON_FIELDS}
+    fields = {name: getattr(result, name) for name in _JSON_FIELDS}
     fields["coefficients"] = dict(zip(result.names, result.coefficients.tolist(), strict=True))
     text = json.dumps(fields, default=lambda value: value.tolist())
     return json.loads(text, parse_constant=lambda _: None)  # JSON has no infinity
@@ -142,13 +143,13 @@ def _print_coefficients(result: Result) -> None:
 
 def _print_summary(result: Result, by_cost: bool, out: Path | None) -> None:
     lines = {}
-    if (score := getattr(result, "score", None)) is not None:
+    if (score := result.score) is not None:
         fit = f"{score:.1%} of the labels are right" if result.classes else f"R² = {score:.6g}"
         lines["fit"] = f"{fit}, on the rows that were fitted"
     if len(result.classes) == 2:
         lines["classes"] = "{} is negative, {} is positive".format(*result.classes)
     lines["objective"] = f"{result.objective:.10g}"
-    lines["route"] = getattr(result, "route", "")
+    lines["route"] = result.route
     lines["m"] = "none: solved exactly" if result.exact else f"{result.m}"
     claim = "f(x̂) ≤ (1 + δ)² f(x*) with δ =" if by_cost else "‖x̂ − x*‖ / ‖x*‖ ≤"
     kind = "a bound" if result.accuracy_kind == "bound" else "an estimate, not a bound"
@@ -156,7 +157,7 @@ def _print_summary(result: Result, by_cost: bool, out: Path | None) -> None:
     known = np.isfinite(result.accuracy)
     lines["accuracy"] = f"{claim} {result.accuracy:.3g} ({kind})" if known else unknown
     if not result.exact:
-        error = getattr(result, "coefficient_error", np.nan)
+        error = result.coefficient_error
         off = f"about {100 * error:.3g}% of their norm" if np.isfinite(error) else "any amount"
         lines["caution"] = f"the coefficients may be off by {off}"
     lines["status"] = result.status

@@ -60,6 +60,11 @@ class Samples:
         """Check the values and apply the options."""
         if len(self.y) > 1 and target == "label":
             raise self.y[1].place.error("class labels are one column; several must be numbers")
+        for j in self.levels if target == "none" else ():
+            place = self.place.of_columns([j])
+            raise place.error(
+                f"holds levels, and this problem needs numbers; {place.dropping()}", column=0
+            )
         gaps = self._gaps(options.drop_missing)
         A, kept = self.A, None
         if options.returns:

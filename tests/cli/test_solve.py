@@ -22,13 +22,15 @@ def houses(cli):
 
 
 def test_coefficients_are_written_under_their_names_in_their_own_units(cli, houses):
-    code, out, _ = cli("solve", houses, "--delta", 0.02, "--out", "x.csv")
+    code, out, _ = cli(
+        "solve", houses, "--delta", 0.02, "--set", "sketch=countsketch", "--out", "x.csv"
+    )
     written = pd.read_csv("x.csv")
     assert code == 0
     assert "an estimate, not a bound" in out
     assert list(written["name"]) == ["a", "'=b", "c", "(intercept)"]
     np.testing.assert_allclose(written["coefficient"], [2, 0.03, -1000, 7], rtol=0.05)
-    cli("solve", houses, "--delta", 0.02, "--out", "x.npy")
+    cli("solve", houses, "--delta", 0.02, "--set", "sketch=countsketch", "--out", "x.npy")
     np.testing.assert_allclose(np.load("x.npy"), written["coefficient"])
 
 

@@ -31,7 +31,7 @@ def test_indicators_are_those_of_pandas(intercept):
 
 def test_many_levels_stay_sparse():
     frame = pd.DataFrame({"x": np.arange(900.0), "shop": [f"s{i % 300}" for i in range(900)]})
-    data = from_arrays(frame, None, "none", intercept=True)
+    data = from_arrays(frame, frame.x, "number", intercept=True)
     assert sparse.issparse(data.A)
     assert np.array_equal(data.A.toarray(), pd.get_dummies(frame, drop_first=True, dtype=float))
 
@@ -83,6 +83,11 @@ def test_a_model_of_unnamed_columns_takes_any_rows_by_position():
 def test_text_that_is_no_category(cells, message):
     with pytest.raises(InputError, match=message):
         from_arrays(pd.DataFrame({"c": cells}), Y, "number")
+
+
+def test_a_portfolio_takes_no_levels():
+    with pytest.raises(InputError, match="column 'town': holds levels"):
+        from_arrays(FRAME, None, "none")
 
 
 def test_spaces_around_a_level_are_reported():

@@ -158,8 +158,8 @@ def test_arff_under_any_name():
 
 def test_parquet_decimals_and_categories():
     frame = pd.DataFrame({"a": [Decimal("1.234"), Decimal("2")], "k": pd.Categorical([7, 5])})
-    frame.to_parquet("t.parquet")
-    data = load("t.parquet", "none", decimal=",")
+    frame.assign(y=1).to_parquet("t.parquet")
+    data = load("t.parquet", target="y", decimal=",")
     assert data.A.tolist() == [[1.234, 0, 1], [2, 1, 0]] and data.names == ("a", "k=5", "k=7")
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.files.layout.grid import Grid
 from sketchrun.files.place import quoted
-from sketchrun.files.tables.arrow import may_hold, where
+from sketchrun.files.tables.arrow import where
+from sketchrun.files.tables.cells import as_floats
 
 MARKS = ("#", "//", "%")
 _COMMENT = r"^\s*(#|//|%|(--|;|!) ?\d)"
@@ -17,7 +18,7 @@ def find_comments(
 ) -> np.ndarray:
     """The rows. A marked row that is otherwise like data may be a colour, or a rank such as #1."""
     first = grid.columns[0]
-    if wanted is False or not any(may_hold(first, mark) for mark in "#/%-;!"):
+    if wanted is False or as_floats(first, ".") is not None:
         return np.empty(0, np.intp)
     is_marked = where(first, _COMMENT)
     if is_marked.any():
