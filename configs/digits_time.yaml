@@ -6,21 +6,32 @@ claim: >-
   than on the full one.
 data: {dataset: digits, random_features: 1000, gamma: 0.02}
 problem: {kind: logistic, lambda: 1e-5}
-x-sketched: &sketched {method: adaptive, power: 2, m: 128}
+x-sketched: &sketched
+  method: adaptive
+  power: 2
+  m: 128
+  solver:
+    - {name: sgd, batch: 1024, epochs: [4, 16, 64, 256]}
+    - {name: svrg, batch: 64, refresh: 200, epochs: [4, 16, 64, 256]}
+    - {name: subsampled_newton, batch: 1500, epochs: [4, 8, 16, 32]}
 cases:
-  SGD: {method: full, solver: {name: sgd, batch: 128}}
-  SVRG: {method: full, solver: {name: svrg, batch: 128, refresh: 400}}
-  sketched SGD: {<<: *sketched, solver: {name: sgd, batch: 1024}}
-  sketched SVRG: {<<: *sketched, solver: {name: svrg, batch: 64, refresh: 200}}
-  sketched Newton: {<<: *sketched, solver: {name: subsampled_newton, batch: 1500}, epochs: [4, 8, 16, 32]}
-estimator: [first_order, zero_order]   # the paper plots the first
-epochs: [4, 16, 64, 256]
+  full:
+    method: full
+    solver:
+      - {name: sgd, batch: 128, epochs: [4, 16, 64, 256]}
+      - {name: svrg, batch: 128, refresh: 400, epochs: [4, 16, 64, 256]}
+      - {name: subsampled_newton, batch: 1500, epochs: [4, 8]}
+  sketched, as in the paper: *sketched
+  sketched, projected: {<<: *sketched, estimator: projected}   # our addition
+  sketched, zero order: {<<: *sketched, estimator: zero_order}
 trials: 3
 metrics: [test_error]
 plot:
   x: seconds
   y: test_error
-  panels: estimator
+  panels: solver
+  color: case
+  same_axes: true
   overlay: exact_test_error
   band: quantiles
   log_x: true

@@ -10,6 +10,7 @@ method: adaptive
 cases:
   power method: {power: [0, 1, 2]}
   iterative method, q = 2: {power: 2, iterations: [1, 2, 3, 4]}
+  with our line search, q = 2: {power: 2, iterations: [1, 2, 3, 4], line_search: true}
 m: {start: 8, stop: 1024, factor: 2}
 trials: 3
 plot: {panels: case, color: iterations, band: quantiles}

@@ -9,7 +9,9 @@ problem: {kind: logistic, lambda: [1e-4, 5e-5, 1e-5, 5e-6]}
 x-table-3: &table3 {problem: {lambda: [5e-5, 5e-6]}, m: [256, 1024]}
 cases:
   adaptive, q = 0: {method: adaptive, power: 0}
+  adaptive, q = 1: {method: adaptive, power: 1}
   adaptive, q = 2: {method: adaptive, power: 2}
+  adaptive, q = 0, line search: {method: adaptive, line_search: true}   # our addition
   Nyström: {<<: *table3, method: nystrom}
   oblivious: {<<: *table3, method: oblivious}
   oblivious, whitened: {<<: *table3, method: oblivious_whitened}

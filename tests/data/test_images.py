@@ -141,7 +141,11 @@ def test_the_jpeg_copy_is_known_by_its_labels(batches, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "small"),
-    [("cifar10", {"data.random_features": 200, "problem.lambda": 5e-5})],
+    [
+        ("cifar10", {"data.random_features": 200, "problem.lambda": 5e-5}),
+        ("cifar10_time", {"data.random_features": 100, "data.gamma": 0.02}),
+        ("cifar10_kernel", {"data.filters": 4}),
+    ],
 )
 def test_the_cifar10_configs_run_on_small_files_of_that_format(batches, name, small):
     table = run(name, overrides={"data.path": batches, "m": 32} | small, trials=1)
