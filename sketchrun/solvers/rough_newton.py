@@ -28,9 +28,9 @@ class RoughNewton(Stochastic):
     ) -> Solution:
         loss, y, steps = program.loss, program.y, int(np.ceil(self.epochs))
         w = program.predictions(x)
-        z = program.weight * loss.slope(w, y)
+        z = program.weights * loss.slope(w, y)
         for _ in range(steps):
-            gradient, curvature = program.gradient(x, z), program.weight * loss.curvature(w, y)
+            gradient, curvature = program.gradient(x, z), program.weights * loss.curvature(w, y)
             # Each row's chance follows its curvature, and its weight keeps the Hessian unbiased.
             chance = np.minimum(self.batch * curvature / nonzero(curvature.sum(axis=0)), 1)
             kept, move = rng.random((len(y), 1)) < chance, np.empty_like(x)
@@ -71,7 +71,7 @@ def _search(
             t = 2 * low[0] or 1.0
         else:  # the secant, kept off the ends
             t = low[0] + (high[0] - low[0]) * np.clip(low[1] / (low[1] - high[1]), 0.1, 0.9)
-        there = program.weight * program.loss.slope(w + t * change, program.y)
+        there = program.weights * program.loss.slope(w + t * change, program.y)
         slope = first + float(np.vdot(there - z, change)) + t * bend
         if abs(slope) <= -_FLAT * first:
             return t, there

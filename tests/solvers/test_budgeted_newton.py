@@ -36,3 +36,12 @@ def test_classes_that_share_a_wide_batch_take_the_steps_that_each_would_alone(in
     solver = SOLVERS["subsampled_newton"](epochs=3, batch=14)
     alone = [solver.solve(wide.column(j)).x for j in range(3)]
     assert_allclose(solver.solve(wide).x, np.hstack(alone), atol=1e-9)
+
+
+def test_rough_newton_counts_a_row_as_often_as_its_weight():
+    counts, problem = np.arange(600) % 4, PROBLEMS["logistic"](lambda_=1e-3)
+    weighted = Dataset(A, LABELS, ("a", "b", "c"), weights=counts.astype(float))
+    repeated = Dataset(A.repeat(counts, axis=0), LABELS.repeat(counts), ("a", "b", "c"))
+    solver = SOLVERS["rough_newton"](epochs=15)
+    one, other = (solver.solve(problem.program(data)).x for data in (weighted, repeated))
+    assert_allclose(one, other, atol=1e-6)
