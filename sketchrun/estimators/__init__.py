@@ -1,0 +1,17 @@
+"""scikit-learn's linear models, solved precisely and certified.
+
+Each subclasses its namesake and replaces `fit`, so it has the installed version's parameters.
+"""
+
+from sketchrun.estimators.classification import LogisticRegression
+from sketchrun.estimators.constrained import ConstrainedRegression
+from sketchrun.estimators.regression import ElasticNet, Lasso, LinearRegression, Ridge
+
+__all__ = [
+    "ConstrainedRegression",
+    "ElasticNet",
+    "Lasso",
+    "LinearRegression",
+    "LogisticRegression",
+    "Ridge",
+]
