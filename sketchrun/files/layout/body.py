@@ -58,7 +58,7 @@ class Body:
         self._leave_out(self._footnotes(), "a note below the table", "notes below the table")
         if self.options.last_row is None:
             self._refuse_second_table()
-        if (resumed := np.intersect1d(self.set_off, self.grid.numbers)).size:
+        if (resumed := self.grid.numbers[np.isin(self.grid.numbers, self.set_off)]).size:
             self.notes.append(f"took the table to go on after a break, at {listed_rows(resumed)}")
 
     def _leave_out(self, rows: Sequence[int] | np.ndarray, one: str, several: str) -> None:
