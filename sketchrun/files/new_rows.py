@@ -41,7 +41,8 @@ def coded(rows: Any, encoding: Encoding) -> Any:
 
 def _by_name(frame: Any, place: Place) -> Any:
     """The frame's columns in the model's order, or as they are if the model's have no names."""
-    frame = frame.to_frame() if frame.ndim == 1 else frame
+    if frame.ndim == 1:  # a Series is a row, unless the model has only one column
+        frame = frame.to_frame() if len(place.names) == 1 else frame.to_frame().T
     given, wanted = [str(name) for name in frame.columns], list(place.names)
     if given == wanted or (wanted == numbered(len(wanted)) and not set(wanted) <= set(given)):
         return frame

@@ -42,6 +42,7 @@ def test_new_rows_are_encoded_as_the_training_rows():
     shuffled = FRAME.iloc[[4, 1], ::-1].assign(extra="x", zone=[10.0, 2.0])
     for rows in (shuffled, FRAME.iloc[[4, 1]].to_numpy(), FRAME.iloc[[4, 1]].to_numpy().tolist()):
         assert np.array_equal(encode(rows).toarray(), data.A[[4, 1]])
+    assert np.array_equal(encode(FRAME.iloc[4]).toarray(), data.A[[4]])
 
 
 @pytest.mark.parametrize(
@@ -74,6 +75,8 @@ def test_a_model_of_unnamed_columns_takes_any_rows_by_position():
         (["1", "2", "few", "4", "5", "6"], "row 3, column 'c': 'few' is not a number"),
         (["none yet"] * 4 + ["1.5", "2"], "row 1, column 'c': 'none yet' is not a number"),
         (["5 kg", "6 kg", "5 kg", "7 kg", "6 kg", "5 kg"], "'5 kg' is not a number"),
+        (1j * Y, "complex numbers"),
+        (["1.5", "2"] * 600 + ["few"], "row 1201, column 'c': 'few' is not a number"),
         (list("abcdef"), r"6 different texts.*\.drop\(columns='c'\).*astype"),
         (pd.to_datetime(["2024-01-01", "2024-01-02"] * 3), "holds dates"),
         (["New York", "Rome", "new york"] * 2, "row 3.*differ only in case, spaces"),

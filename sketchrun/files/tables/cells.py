@@ -98,6 +98,8 @@ def point_votes(column: Column) -> int:
 
 def as_floats(column: Column, mark: str) -> np.ndarray | None:
     """The numbers of a plain column that holds nothing else: the quick and usual case."""
+    if is_text(column) and len(column) > _FIRST_ROWS and as_floats(column[:100], mark) is None:
+        return None  # failing on every cell of a long column is slow
     if is_text(column) and mark == ",":
         if may_hold(column, "."):
             return None
@@ -113,6 +115,11 @@ def parse(column: Column, mark: str, missing: Sequence[str] = ()) -> tuple[np.nd
     no_rows = np.empty(0, np.intp)
     if (quick := as_floats(column, mark)) is not None:
         return quick, no_rows
+    if len(column) > _FIRST_ROWS and len(column[:_FIRST_ROWS].unique()) < 0.9 * _FIRST_ROWS:
+        coded = column.dictionary_encode().combine_chunks()  # parse each different cell once
+        values, words = parse(pa.chunked_array([coded.dictionary]), mark, missing)
+        which = to_numpy(coded.indices)
+        return values[which], np.flatnonzero(np.isin(which, words))
     column, values = trimmed(column), np.full(len(column), np.nan)
     rows = np.flatnonzero(~among(column, [*GAPS, *(code.lower() for code in missing)]))
     (column,) = take([column], rows)

@@ -16,7 +16,8 @@ from sketchrun.files.tables.table import Table
 def frame_table(frame: Any, place: Place) -> Table:
     series = [column for _, column in frame.items()]
     names = [str(name) for name in frame.columns]
-    table = Table([_column(column) for column in series], replace(place, names=names))
+    place = replace(place, names=names)
+    table = Table([_column(one, place.of_columns([j])) for j, one in enumerate(series)], place)
     for j, column in enumerate(series):
         if isinstance(column.dtype, pd.CategoricalDtype):
             levels = column.cat.categories
@@ -26,23 +27,22 @@ def frame_table(frame: Any, place: Place) -> Table:
 
 
 def text_table(values: np.ndarray, place: Place) -> Table:
-    return Table(
-        [_column(pd.Series(values, dtype=object))], replace(place, names=place.names or ["y"])
-    )
+    place = replace(place, names=place.names or ["y"])
+    return Table([_column(pd.Series(values, dtype=object), place)], place)
 
 
-def _column(series: Any) -> Column:
+def _column(series: Any, place: Place) -> Column:
     is_category = isinstance(series.dtype, pd.CategoricalDtype)
-    if (series.cat.categories if is_category else series).dtype.kind in "iuf":
+    kind = (series.cat.categories if is_category else series).dtype.kind
+    if kind in "iuf":
         return pa.chunked_array([series.astype(np.float64).to_numpy()])
-    if isinstance(series.dtype, pd.StringDtype):
-        cells = series
-    else:
-        cells = [
-            "" if gap else _text(cell) for cell, gap in zip(series, series.isna(), strict=True)
-        ]
-    text = pa.array(cells, pa.large_string())
-    return text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])
+    if kind == "c":
+        raise place.error("holds complex numbers; real numbers are needed", column=0)
+    if series.dtype == object:  # in which True and 1 would count as the same value
+        series = series.map(_text, na_action="ignore")
+    codes, values = pd.factorize(series)
+    cells = pa.array([*map(_text, values), ""], pa.large_string())
+    return pa.chunked_array([cells.take(np.where(codes < 0, len(values), codes))])
 
 
 def _text(cell: Any) -> str:
