@@ -5,12 +5,13 @@ SKETCHRUN := $(BIN)/sketchrun
 
 FIGURES := least_squares lasso svm
 ON_MNIST := mnist_tables mnist_recovery mnist_time
-OTHERS := $(filter-out $(FIGURES) $(ON_MNIST) cifar10,$(sort $(basename $(notdir $(wildcard configs/*.yaml)))))
+ON_CIFAR10 := cifar10 cifar10_time cifar10_kernel
+OTHERS := $(filter-out $(FIGURES) $(ON_MNIST) $(ON_CIFAR10),$(sort $(basename $(notdir $(wildcard configs/*.yaml)))))
 
 # The tests start many processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: figures figures-all mnist install test lint check check-quick check-all bench
+.PHONY: figures figures-all mnist cifar10 install test lint check check-quick check-all bench
 
 # A failed trial ends make with an error, but only after the other sweeps and the page.
 define sweep
@@ -27,6 +28,10 @@ figures-all: .venv/installed
 # make mnist MNIST=path/to/mnist.npz; without a path, scikit-learn fetches the data.
 mnist: .venv/installed
 	@$(call sweep,$(ON_MNIST),$(if $(MNIST),--set "data.path=$(MNIST)"))
+
+# make cifar10 CIFAR10=path/to/cifar-10-batches-bin; it needs 18 GB.
+cifar10: .venv/installed
+	@$(call sweep,$(ON_CIFAR10),$(if $(CIFAR10),--set "data.path=$(CIFAR10)"))
 
 install: .venv/installed
 
@@ -50,6 +55,7 @@ check-all: .venv/installed
 	$(SKETCHRUN) check $(FIGURES) $(OTHERS) $(FLAGS)
 
 bench: .venv/installed
+	$(BIN)/python -m pip install --quiet -e ".[bench]"
 	$(BIN)/python scripts/benchmark.py $(FLAGS)
 
 .venv/pyvenv.cfg:

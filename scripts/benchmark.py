@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from sketchrun.results.provenance import provenance
 
-ONE_CORE = ("trials", "solvers", "sketches", "delta")
-ALL_CORES = ("runner", "scale", "tall")
+ONE_CORE = ("trials", "solvers", "sketches", "delta", "forecast")
+ALL_CORES = ("runner", "scale", "precise", "routes", "tall", "readers", "estimators", "cluster")
 
 
 def main() -> None:
@@ -18,18 +18,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(known)}; by default all")
     parser.add_argument("--mnist", type=Path, metavar="PATH", help="time MNIST, from this file")
+    parser.add_argument("--cifar10", type=Path, metavar="PATH", help="and CIFAR-10, from a folder")
     asked = parser.parse_args()
     if unknown := set(asked.sections) - set(known):
         parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(known)}")
-    sections = asked.sections or ([] if asked.mnist else known)
+    images = {name: path for name in ("mnist", "cifar10") if (path := getattr(asked, name))}
+    sections = asked.sections or ([] if images else known)
     modules = {name: import_module(f"benchmarks.{name}") for name in sections}
     machine = provenance()
     print(f"{machine['cpu']}, {cpu_count()} cores; {machine['blas']}; {machine['versions']}")
     for name, module in modules.items():
         with threadpool_limits(1 if name in ONE_CORE else None):
             print(f"\n## {name}\n\n{module.run()}", flush=True)
-    if asked.mnist:
-        print(f"\n## mnist\n\n{import_module('benchmarks.mnist').run(asked.mnist)}")
+    for name, path in images.items():
+        print(f"\n## {name}\n\n{import_module('benchmarks.images').run(path, name)}")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from math import isqrt
 from time import perf_counter
 
 from sketchrun.linalg.root import has_cheap_root
@@ -15,9 +16,10 @@ from sketchrun.sketches.hashed import Hashed
 from sketchrun.solvers import Auto, Phases, Solution, Solver, Status
 from sketchrun.solvers.quasi_newton import QuasiNewton
 from sketchrun.solvers.refined import Refined, converged
+from sketchrun.solvers.screened import has_sparse_solutions, screened
 
-_TINY = 2**14
-"""Below this many entries every route takes about a millisecond."""
+_SCREENING = 9
+"""Passes that a search among the columns takes, where the solution is sparse."""
 
 
 def cheapest(program: Program, delta: float | None, draw: Draw, solver: Solver) -> Solution:
@@ -46,9 +48,29 @@ def _least_squares(program: LeastSquares, draw: Draw) -> Solution | Phases:
     if (root := program.known_root) and root.distortion:  # another target's sketch
         began, found = perf_counter(), converged(program, root)
         return found.judged(program, phases=Phases(solve=perf_counter() - began))
+    if (
+        has_sparse_solutions(program)
+        and not program.known_root
+        and (sparse := _few_columns(program))
+    ):
+        return sparse
     if program.known_root or _exact_cost(program) <= costs.preconditioned_costs(program)[1].min():
         return Refined().solve(program)
     return Preconditioned().grow(program, 0.0, draw, Auto())
+
+
+def _few_columns(program: LeastSquares) -> Solution | None:
+    """Factoring the first columns costs half a pass, and the most five passes."""
+    began, d = perf_counter(), program.A.shape[1]
+    if _exact_cost(program) < _SCREENING or program.A.is_sparse:
+        return None
+    first = 4 * isqrt(d)
+    found = screened(program, first, min(3 * first, d // 2))
+    if found is None:
+        return None
+    route = f"the Gram matrix of a few columns, in {found.iterations} rounds"
+    found = found.judged(program, phases=Phases(solve=perf_counter() - began), route=route)
+    return found if found.status == Status.OPTIMAL else None
 
 
 def _exact_cost(program: LeastSquares) -> float:
@@ -61,6 +83,7 @@ def _approximate(
     """One sketch that is large enough for any set, if it costs at most half a precise solve."""
     m = first_size(program.A.shape[1], delta)
     precise = min(_exact_cost(program), costs.preconditioned_costs(program)[1].min())
+    precise = min(precise, _SCREENING) if has_sparse_solutions(program) else precise
     if not Refined().suits(program) or 2 * (costs.sketch_cost(program.A, m) + 2) > precise:
         return Phases()
     method = OneShot()

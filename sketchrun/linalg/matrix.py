@@ -14,8 +14,8 @@ from sketchrun.linalg.passes import sum_over_spans, summed
 
 BLOCK_ENTRIES = 2**20
 """How much of a large matrix is copied at a time."""
-CACHED_ENTRIES = 2**19
-"""A block of 4 MB stays in the cache from one product to the next, and hides Python's overhead."""
+CACHED_ENTRIES = 2**20
+"""A block of 8 MB stays in the cache from one product to the next, and hides Python's overhead."""
 ONE_BLOCK = 2**22
 """A pass over fewer entries than this takes milliseconds, which threads would not shorten."""
 _MOST_ROWS = 2**16
@@ -24,6 +24,8 @@ _GRAM_ROWS = 2048
 """With fewer rows a block, adding up the d × d sums would rival the products."""
 _SLAB_COLUMNS = 16
 """The fewest columns that fill the cache lines which a row-major matrix is read in."""
+_RUN = 128
+"""BLAS adds up rows one after another. Short runs keep the digit that a long one loses."""
 _ROWS_TRANSPOSED = 16
 
 
@@ -75,8 +77,14 @@ class Matrix:
         return self.rows(span)
 
     @property
+    def is_distributed(self) -> bool:
+        """Whether its rows are on workers or in files, and are reached only by passes."""
+        return False
+
+    @property
     def is_one_block(self) -> bool:
-        return self.stored < ONE_BLOCK and self.shape[0] <= 2 * _MOST_ROWS
+        small = self.stored < ONE_BLOCK and self.shape[0] <= 2 * _MOST_ROWS
+        return small and not self.is_distributed
 
     @property
     def _rows_at_once(self) -> int:
@@ -170,7 +178,13 @@ class Dense(Matrix):
         return np.concatenate([block @ x for _, block in self.blocks()])
 
     def tdot(self, r: np.ndarray) -> np.ndarray:
-        return self.premultiply(r.T).T
+        A, n = self.array, len(r)
+        plain = r.ndim == 1 and A.dtype == float and A.flags.c_contiguous
+        if not (plain and n >= 8 * _RUN and A.size < ONE_BLOCK):
+            return self.premultiply(r.T).T
+        end = n - n % _RUN
+        runs = r[:end].reshape(-1, 1, _RUN) @ np.asarray(A[:end]).reshape(-1, _RUN, A.shape[1])
+        return runs.sum(axis=(0, 1)) + r[end:] @ A[end:]
 
     def premultiply(self, S: Any) -> np.ndarray:
         native = self.array.dtype == self.precision

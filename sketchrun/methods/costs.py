@@ -13,6 +13,8 @@ _MULTIPLICATIONS_AN_ENTRY = 28
 """A matrix product makes this many in the time that a pass takes to read one entry."""
 _SPARSE_ENTRY = 6
 """A pass spends as long on a stored entry of a sparse matrix as on this many dense ones."""
+_READ_ENTRY = 10
+"""And as long on an entry from a file, or through a scheduler, as on this many in memory."""
 _SKETCH = 4.0
 """Passes that a sparse-sign sketch costs."""
 _FACTORISATIONS = 2
@@ -24,7 +26,7 @@ _SIZES = np.array([4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 100, 150])
 
 
 def in_passes(A: Matrix, multiplications: float | np.ndarray) -> float | np.ndarray:
-    entries = A.stored * (_SPARSE_ENTRY if A.is_sparse else 1)
+    entries = A.stored * (_READ_ENTRY if A.is_distributed else _SPARSE_ENTRY if A.is_sparse else 1)
     return multiplications / _MULTIPLICATIONS_AN_ENTRY / max(entries, 1)
 
 

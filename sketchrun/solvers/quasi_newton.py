@@ -26,8 +26,10 @@ Modeller = Callable[[Matrix, Matrix], Curvature]
 """From the rows of one Hessian, the loss's and the penalty's, to a model of it."""
 
 MOST_STEPS = 1000
-_SETTLED = 1e-10
+_SETTLED = 1e-9
 """A step this small beside x is the last."""
+_PATIENCE = 2
+"""A model serves for at least this many steps."""
 _MOST_IDLE = 8
 """Steps in a row without progress, once the objective no longer shows any."""
 _DRIFT = 0.25
@@ -56,32 +58,24 @@ def factored(rows: Matrix, ridge: Matrix) -> Curvature:
 
 
 def converged(
-    program: Regularized,
-    x: np.ndarray,
-    modeller: Modeller,
-    most: int = MOST_STEPS,
-    patience: int = 2,
-    settled: float = _SETTLED,
+    program: Regularized, x: np.ndarray, modeller: Modeller, most: int = MOST_STEPS
 ) -> Solution:
-    """The last of at most `most` steps. A model serves for at least `patience` steps."""
+    """The last of at most `most` steps."""
     found = Solution(x, 0)
-    for count, point in enumerate(
-        islice(_descend(program, x, modeller, patience, settled), most), 1
-    ):
+    for count, point in enumerate(islice(_descend(program, x, modeller), most), 1):
         found = Solution(point, count)
     return found
 
 
-def _descend(
-    program: Regularized, x: np.ndarray, modeller: Modeller, patience: int, settled: float
-) -> Iterator[np.ndarray]:
+def _descend(program: Regularized, x: np.ndarray, modeller: Modeller) -> Iterator[np.ndarray]:
+    settled = _SETTLED / 1000 if program.A.is_one_block else _SETTLED  # where steps cost nothing
     value, gradient = program.evaluate(x)
     modelled, age, travelled, least, idle = None, 0, np.inf, np.inf, 0
     while gradient.any():
         # Looking at the curvature costs a pass, so wait until x has moved far enough to change it.
-        if modelled is None or (age >= patience and travelled > _DRIFT**2 * abs(value) / 4):
+        if modelled is None or (age >= _PATIENCE and travelled > _DRIFT**2 * abs(value) / 4):
             curvature, travelled = program.curvatures(x), 0.0
-            if modelled is None or abs(curvature - modelled).sum() > _DRIFT * curvature.sum():
+            if modelled is None or (abs(curvature - modelled) - _DRIFT * curvature).sum() > 0:
                 progress.report("modelling the Hessian")
                 models = [modeller(*program.hessian_rows(column)) for column in curvature.T]
                 model, modelled = Secant(EachColumn(models, not program.loss.separable)), curvature
@@ -92,7 +86,7 @@ def _descend(
         resolved = decrease > 1e3 * EPS * abs(value)
         idle = 0 if resolved or decrease < least / 2 else idle + 1
         small = np.linalg.norm(step[: program.d]) <= settled * program.norm(x)
-        if idle == _MOST_IDLE or (small and decrease <= settled**1.5 * abs(value)):
+        if idle == _MOST_IDLE or (small and decrease <= _SETTLED**1.5 * abs(value)):
             yield x + step if idle < _MOST_IDLE else x
             return
         length, new_value, new_gradient = _searched(program, x, step, value, -decrease)

@@ -25,6 +25,10 @@ MOST_STEPS = 100
 """A sound model needs at most about 40."""
 _SETTLED = 1e-11
 """Under a constraint, a step this small beside the fit and the residual is the last."""
+_NEAR = 1000
+"""Within this factor of the expected rounding, steps that do not shrink are rounding too."""
+_FEW_ENTRIES = 2**18
+"""Up to this size, finishing in extended precision takes milliseconds."""
 _MODEL_TOLERANCE = 1e-11
 
 
@@ -57,11 +61,12 @@ def converged(
     """The last of at most `most` steps. `pull` is a guess at Aᵀy, from which the first is taken."""
     origin = np.zeros(program.A.shape[1])
     gradient = program.evaluate(origin)[1] if pull is None else -2 * pull
-    steps = _FreeSteps if isinstance(program.constraint, Unconstrained) else _FeasibleSteps
+    steps = _FreeSteps if isinstance(program.constraint, Unconstrained) else FeasibleSteps
     model = steps(program, root)
     found = Solution(model.target(origin, gradient, program.scale(origin) ** 2)[0], 0)
     found = [found, *islice(_descend(program, model, found), most)][-1]
-    if found.iterations < most and root is program.known_root and program.needs_extended_precision:
+    cheap = np.prod(program.A.shape, dtype=float) <= _FEW_ENTRIES and root.amplification > 1e4
+    if found.iterations < most and (cheap or program.needs_extended_precision):
         rest = _descend(program.extended(), steps(program, root), found)
         found = [found, *islice(rest, most - found.iterations)][-1]
     return found
@@ -86,13 +91,12 @@ class _FreeSteps:
         """The share of a step to take, given the model's curvature along it over the true one."""
         return best
 
-    def goal(self, x: np.ndarray, cost: float, rounding: float) -> float:
-        """The error ‖A(x − x*)‖ to reach. A direct solver's is about this."""
-        n, d = self.program.A.shape
-        return rounding * np.sqrt(min(d / n, 1)) / 4
+    def goal(self, x: np.ndarray, cost: float) -> float:
+        """The error ‖A(x − x*)‖ that is small enough, even if rounding would allow less."""
+        return 0.0
 
 
-class _FeasibleSteps(_FreeSteps):
+class FeasibleSteps(_FreeSteps):
     """Steps to the model's minimiser over the set."""
 
     def __init__(self, program: LeastSquares, root: Root) -> None:
@@ -119,7 +123,7 @@ class _FeasibleSteps(_FreeSteps):
         """A full step keeps the model's zeros, and lowers the cost unless it is twice too long."""
         return 1.0 if best > 0.55 else best
 
-    def goal(self, x: np.ndarray, cost: float, rounding: float) -> float:
+    def goal(self, x: np.ndarray, cost: float) -> float:
         return _SETTLED * min(np.sqrt(cost), float(np.linalg.norm(self.rows @ x)))
 
 
@@ -127,21 +131,20 @@ def _descend(program: LeastSquares, model: _FreeSteps, found: Solution) -> Itera
     """The points after each pass over the data, until rounding or the goal ends the progress."""
     x, least, idle = found.x, np.inf, 0
     cost, gradient = program.evaluate(x)
-    eps = float(np.finfo(program.precision).eps)
     for count in range(found.iterations + 1, found.iterations + 10 * MOST_STEPS):
         new, step = model.target(x, gradient, cost)
         size = float(np.linalg.norm(step))
-        rounding = EPS * program.scale(x) + eps * np.sqrt(cost) * model.root.amplification
+        rounding = rounding_floor(program, model.root, x, cost)
         progress.report(f"step {count}: the fit moves by {size:.1e}")
-        idle = idle + 1 if size > least / 2 and size <= 100 * rounding else 0
-        stalled = idle == 2 or size <= rounding / 1e3
-        if stalled or size * max(model.root.rate, size / least) <= model.goal(x, cost, rounding):
+        idle = idle + 1 if size > least / 2 and size <= _NEAR * rounding else 0
+        left = size * max(model.root.rate, size / least)
+        if idle == 3 or left <= max(rounding / 2, model.goal(x, cost)):
             yield Solution(new, count, model.dual)
             return
         least, (new_cost, new_gradient) = min(least, size), program.evaluate(new)
         move, change = new - x, new_gradient - gradient
         bend = float(change @ move)
-        if size > 10 * rounding and bend > 0:  # nearer than that, the differences are rounding
+        if size > 3 * rounding and bend > 0:  # nearer than that, the differences are rounding
             model.learn(step, change)
             length = model.length(2 * size**2 / bend)
             if length != 1:  # the cost is quadratic, so no pass is needed there
@@ -149,3 +152,13 @@ def _descend(program: LeastSquares, model: _FreeSteps, found: Solution) -> Itera
                 new_cost = max(cost + length * (gradient + new_gradient) @ move / 2, EPS * cost)
         x, cost, gradient = new, new_cost, new_gradient
         yield Solution(x, count, model.dual)
+
+
+def rounding_floor(program: LeastSquares, root: Root, x: np.ndarray, cost: float) -> float:
+    """The typical error ‖A(x − x*)‖ that rounding leaves, in a direct solver too.
+
+    The residual's share is mostly orthogonal to A. The gradient's is magnified by whitening.
+    """
+    (n, d), eps = program.A.shape, float(np.finfo(program.precision).eps)
+    in_residual = EPS * np.linalg.norm(root.units * x) * np.sqrt(min(d / n, 1)) / 4
+    return float(in_residual + eps * np.sqrt(cost) * root.amplification / 30)

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from sketchrun.core.parts import register
-from sketchrun.problems import L1Ball, LeastSquares, Polytope, Problem
+from sketchrun.problems import TOLERANCE, L1Ball, LeastSquares, Polytope, Problem
 from sketchrun.solvers import hull
 from sketchrun.solvers.base import Solver
 from sketchrun.solvers.solution import Solution
@@ -48,7 +48,7 @@ class WorkingSet(Solver):
 
 def _certified_descent(program: LeastSquares[Polytope], hint: _Vertices | None) -> Solution:
     found = _descend(program, hint, pivot=True)
-    if program.first_order_gap(found.x, *program.evaluate(found.x)) <= program.tolerance / 100:
+    if program.first_order_gap(found.x, *program.evaluate(found.x)) <= TOLERANCE / 100:
         return found
     return _descend(program, found.hint, pivot=False)  # pivoting squares the condition number
 
