@@ -11,9 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
-from sketchrun.fitting import Instance, Request, instances_of
-from sketchrun.fitting.reporting import _Fit as Fit
-from sketchrun.fitting.reporting import _fits as fits_of
+from sketchrun.fitting import Fit, Instance, Request, fits_of, instances_of
 from sketchrun.methods import Draw
 from sketchrun.problems import Problem
 from sketchrun.sketches import CountSketch

@@ -9,8 +9,9 @@ from sklearn import linear_model
 from sklearn.utils.class_weight import compute_class_weight
 
 from sketchrun.data.dataset import Dataset
-from sketchrun.estimators.base import Certified, Fit, iterations, posed, solved
+from sketchrun.estimators.base import Certified, iterations, posed, solved
 from sketchrun.estimators.inputs import checked_weights, with_labels
+from sketchrun.fitting import Fit
 from sketchrun.problems.losses.smooth import Logistic, Multinomial
 from sketchrun.solvers import Status
 

@@ -2,16 +2,18 @@
 
 from sketchrun.fitting.fit import DEFAULT_DELTA, DEFAULT_SKETCH, Request, fit
 from sketchrun.fitting.instance import Instance
-from sketchrun.fitting.reporting import instances_of, result_of
+from sketchrun.fitting.reporting import Fit, fits_of, instances_of, result_of
 from sketchrun.fitting.result import Result
 
 __all__ = [
     "DEFAULT_DELTA",
     "DEFAULT_SKETCH",
+    "Fit",
     "Instance",
     "Request",
     "Result",
     "fit",
+    "fits_of",
     "instances_of",
     "result_of",
 ]

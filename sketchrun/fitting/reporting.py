@@ -51,7 +51,7 @@ def result_of(data: Dataset, instances: list[Instance], request: Request, loadin
     """Fit each instance, and say how far to trust the answer."""
     began, problem, several = perf_counter(), instances[0].problem, instances[0].data is not data
     with np.errstate(all="ignore"):  # the status says what went wrong
-        fits = list(_fits(instances, request))
+        fits = list(fits_of(instances, request))
         stacked: Any = (lambda v: np.stack(v, axis=-1)) if several else (lambda v: v[0])
         weights, intercept = (stacked([one.model[i] for one in fits]) for i in (0, 1))
         off = stacked([one.off for one in fits])
@@ -92,7 +92,7 @@ def result_of(data: Dataset, instances: list[Instance], request: Request, loadin
 
 
 @dataclass(frozen=True)
-class _Fit:
+class Fit:
     solution: Solution
     accuracy: Accuracy
     objective: float
@@ -103,7 +103,7 @@ class _Fit:
     """About x* − x̂ in those units, or NaN."""
 
 
-def _fits(instances: list[Instance], request: Request) -> Iterator[_Fit]:
+def fits_of(instances: list[Instance], request: Request) -> Iterator[Fit]:
     """Several targets share one sketch, or one factorisation."""
     method, first = request.method, instances[0].program
     state = method.init(request.draw) if method else None
@@ -127,7 +127,7 @@ def _fits(instances: list[Instance], request: Request) -> Iterator[_Fit]:
             nearer = problem.coefficients(data, accuracy.nearer)
             off = _in_own_units(data, problem, *nearer)[0] - own[0]
         objective = program.objective(solution.x)
-        yield _Fit(solution, accuracy, objective, score(instance, solution.x, *model), own, off)
+        yield Fit(solution, accuracy, objective, score(instance, solution.x, *model), own, off)
 
 
 def _in_own_units(
