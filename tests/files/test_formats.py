@@ -134,6 +134,7 @@ def test_a_large_file_is_read_in_parts_exactly(monkeypatch, end):
     monkeypatch.setattr("pyarrow.cpu_count", lambda: 3)
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(20_000, 3)), columns=list("aby"))
     frame["kind"] = np.where(frame.a > 0, "u, v", "w")
+    frame["name"], frame["day"] = "n" + frame.index.astype(str), "2024-01-31"
     Path("t.csv").write_text(frame.to_csv(index=False) + end)
     data = load("t.csv", target="y", intercept=True)
     assert np.array_equal(np.c_[data.A, data.y], np.c_[frame.a, frame.b, frame.a <= 0, frame.y])

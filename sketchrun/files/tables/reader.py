@@ -11,6 +11,8 @@ from sketchrun.files.tables import cells
 from sketchrun.files.tables.arrow import Column, is_text
 from sketchrun.files.tables.words import Words
 
+_SAMPLE = 1000
+
 
 @dataclass(eq=False)
 class Reader:
@@ -67,21 +69,23 @@ class Reader:
         values, strays = self._parse(column, place)
         if not strays.size:
             return values
+        if not named and strays.size == len(column) > _SAMPLE and _labels_rows(column):
+            return self.feature(column[:_SAMPLE], place, named)  # which leaves it out sooner
         keep = place.hint(place.adding("categorical", place.names[0]), '.astype("category")')
         ways = f"{place.dropping()}, or make its values levels with {keep}"
         words = self._words(column, values, strays)
         if words is None:
             return self.numbers(column, place, f"; or {ways}")
         dated = words.are_dates()
-        what = (
-            "dates" if dated else f"{len(words.levels):,} different texts in {words.count:,} rows"
-        )
         if not named and (dated or words.are_names()):
+            what = "dates" if dated else "a different text in each row"
             self.notes.append(f"left out column {place.names[0]!r}, which holds {what}")
             return None
         if dated or words.are_mostly_names():
-            looks = "" if dated else ", as an identifier does"
-            raise place.error(f"holds {what}{looks}; {ways}", column=0)
+            many = (
+                f"{len(words.levels):,} different texts in {words.count:,} rows, like an identifier"
+            )
+            raise place.error(f"holds {'dates' if dated else many}; {ways}", column=0)
         words.check_spelling(place, f", or keep them apart with {keep}")
         self.notes += words.notes(place)
         return words
@@ -100,6 +104,12 @@ class Reader:
             return None
         words = Words.of(column, self.missing)
         return None if words.are_numbers() and not words.are_dates() else words
+
+
+def _labels_rows(column: Column) -> bool:
+    first = Words.of(column[:_SAMPLE])
+    are_names = first.are_names() and not first.are_numbers()
+    return first.are_dates() or (are_names and len(column.unique()) == len(column))
 
 
 def _are_truths(words: Words) -> bool:
