@@ -35,6 +35,7 @@ __all__ = [
     "Sphere",
     "Unconstrained",
     "Uniform",
+    "forecast",
     "register",
     "solve",
     "sweep",
@@ -42,11 +43,12 @@ __all__ = [
 
 _HOMES = (
     *("core.errors", "core.parts", "problems", "sketches", "solvers", "methods", "fitting"),
-    *("metrics", "api.solving", "api.sweeping"),
+    *("metrics", "api.solving", "api.forecasting", "api.sweeping"),
 )
 """Where the names live, from the bottom up: each is taken from the first module that has it."""
 
 if TYPE_CHECKING:
+    from sketchrun.api.forecasting import forecast
     from sketchrun.api.solving import solve
     from sketchrun.api.sweeping import sweep
     from sketchrun.core.errors import InputError
@@ -85,6 +87,8 @@ if TYPE_CHECKING:
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `--help` need not wait for NumPy, nor `solve` for a sweep."""
+    if name == "estimators":  # not in __all__, so that `import *` does not load scikit-learn
+        return import_module("sketchrun.estimators")
     for home in _HOMES if name in __all__ else ():
         if found := getattr(import_module(f"sketchrun.{home}"), name, None):
             globals()[name] = found

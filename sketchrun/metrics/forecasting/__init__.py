@@ -1,0 +1,31 @@
+"""What a one-shot Gaussian sketch of each size will achieve, found without drawing one."""
+
+from typing import Any
+
+from sketchrun.core.errors import InputError
+from sketchrun.metrics.forecasting.base import Forecast, Forecaster
+from sketchrun.metrics.forecasting.exact import ExactLaw
+from sketchrun.metrics.forecasting.path import NoisePath
+from sketchrun.problems import Constraint, LeastSquares, Problem, Unconstrained
+
+__all__ = ["Forecast", "Forecaster", "forecaster_of", "is_covered", "require_covered"]
+
+
+def is_covered(problem: Problem) -> bool:
+    return isinstance(problem, Constraint) and not problem.defines("penalty")
+
+
+def require_covered(problem: Problem) -> None:
+    if not is_covered(problem):
+        raise InputError(
+            f"there is no forecast for {problem.name}: it covers least squares over a convex set, "
+            "such as least_squares, lasso, nonnegative or svm, and no loss or penalty; "
+            "measure this one with a sweep"
+        )
+
+
+def forecaster_of(program: LeastSquares, purpose: Any, draws: int | None = None) -> Forecaster:
+    """Its random streams derive from `purpose`. Without `draws`, it draws until it is precise."""
+    if isinstance(program.constraint, Unconstrained):
+        return ExactLaw(program)
+    return NoisePath(program, purpose, draws)

@@ -1,0 +1,36 @@
+"""A tall program in d + 1 rows, after which nothing costs anything in n."""
+
+from typing import Any
+
+import numpy as np
+
+from sketchrun.core.memory import require_memory
+from sketchrun.linalg.factor import FACTORABLE, compress, leading_cholesky
+from sketchrun.linalg.matrix import Dense, Matrix
+from sketchrun.problems import LeastSquares
+
+_SAFE_PIVOT = 1e-4
+"""The Gram matrix serves if every column of [A y] keeps this share of its squared length beside
+the earlier ones. It is five times as quick as a QR factorisation, but squares the conditioning."""
+
+
+def compressed(program: LeastSquares) -> LeastSquares:
+    """A wide program, such as the SVM's dual, is left as it is: its factor would be no smaller."""
+    A, (n, d) = program.A, program.A.shape
+    if n <= 2 * d or (A.is_sparse and d > FACTORABLE):
+        return program
+    require_memory(40.0 * d * d, f"the forecast for {d:,} columns")
+    gram, pull, square = A.total(_products, program.y, least_rows=4 * d)
+    whole = np.block([[gram, pull[:, None]], [pull, square]])
+    factor, safe = leading_cholesky(whole, _SAFE_PIVOT)
+    if safe > d:
+        triangle = np.tril(factor).T
+        R, z = triangle[:, :d], triangle[:, d]
+    else:
+        R, z = compress(A, program.y)
+    # By columns, which the solvers gather a few at a time.
+    return LeastSquares(Dense(np.asfortranarray(R)), z.copy(), program.constraint)
+
+
+def _products(block: Matrix, y: np.ndarray) -> tuple[Any, ...]:
+    return block.gram(), block.tdot(y), y @ y
