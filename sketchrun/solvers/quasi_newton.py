@@ -71,7 +71,9 @@ def _descend(program: Regularized, x: np.ndarray, modeller: Modeller) -> Iterato
     settled = _SETTLED / 1000 if program.A.is_one_block else _SETTLED  # where steps cost nothing
     value, gradient = program.evaluate(x)
     modelled, age, travelled, least, idle = None, 0, np.inf, np.inf, 0
-    while gradient.any():
+    for steps in range(MOST_STEPS):
+        if not gradient.any():
+            return
         # Looking at the curvature costs a pass, so wait until x has moved far enough to change it.
         if modelled is None or (age >= _PATIENCE and travelled > _DRIFT**2 * abs(value) / 4):
             curvature, travelled = program.curvatures(x), 0.0
@@ -84,10 +86,10 @@ def _descend(program: Regularized, x: np.ndarray, modeller: Modeller) -> Iterato
         step, decrease = model.unwhiten(whitened), float(whitened @ whitened)
         progress.report(f"objective {value:.10g}, about {decrease / 2:.1e} above the least")
         resolved = decrease > 1e3 * EPS * abs(value)
-        idle = 0 if resolved or decrease < least / 2 else idle + 1
+        idle = 0 if resolved or decrease < 0.9 * least else idle + 1
         small = np.linalg.norm(step[: program.d]) <= settled * program.norm(x)
-        if idle == _MOST_IDLE or (small and decrease <= _SETTLED**1.5 * abs(value)):
-            yield x + step if idle < _MOST_IDLE else x
+        if (small and decrease <= _SETTLED**1.5 * abs(value)) or idle > _MOST_IDLE + steps / 4:
+            yield x if idle else x + step
             return
         length, new_value, new_gradient = _searched(program, x, step, value, -decrease)
         model.learn(length * whitened, model.whiten(new_gradient - gradient))
