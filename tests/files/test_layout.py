@@ -194,6 +194,13 @@ def test_dates_and_identifiers_are_left_out_unless_named(read):
         read(text, columns=["day", "a"])
 
 
+def test_numbers_that_may_label_the_rows_are_mentioned(read):
+    assert "took 'id' for a quantity" in read(NUMBERED).notes[-1]
+    days = "when,a,b,y\n" + lines(labels=range(45_300, 45_330, 3))
+    assert "`drop: when`" in read(days).notes[-1]
+    assert len(read(days, columns=["when", "a"]).notes) == 1
+
+
 def test_levels_are_those_of_the_rows_that_are_kept(read):
     data = read(
         "k,w,p,q\n10,1,2,3\n1,2,,3\n2,3,4,5\n2.0,4,6,7\n",

@@ -20,6 +20,8 @@ _SEPARATORS = r"[-/.,:\s]+"
 _ISO = r"\d{4}-\d\d-\d\d"
 _LIKE_A_DATE = r"(?i)(\d{1,4}|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)[-/.,:\s]"
 """Trying every format takes a hundredth of a second, so most cells are spared it."""
+_DAY_NUMBERS = ((25_569, 55_153), (19_000_101, 21_001_231))
+"""1970 to 2050 in a spreadsheet, and 1900 to 2100 written out."""
 _PERIOD = r"(?i)\d{4}[- ]?[QMW]\d\d?|Q\d[- /]\d{4}|\d\d?:\d\d(:[\d.]+)?( ?[ap]m)?"
 
 
@@ -37,6 +39,14 @@ def is_date(cell: str) -> bool:
 def is_moment(cell: str) -> bool:
     """Whether a cell is a date, a quarter, a week or a time of day."""
     return bool(re.search(r"\d", cell)) and bool(re.fullmatch(_PERIOD, cell) or is_date(cell))
+
+
+def may_be_days(values: np.ndarray) -> bool:
+    """Whether numbers may be dates in order, as 20240131 or as a spreadsheet counts its days."""
+    if not any(low <= values[0] <= high for low, high in _DAY_NUMBERS) or len(values) < 4:
+        return False
+    in_range = any(low <= values.min() and values.max() <= high for low, high in _DAY_NUMBERS)
+    return in_range and not (values % 1).any() and _monotonic(values)
 
 
 def counts_rows(column: Sequence[object]) -> bool:

@@ -133,7 +133,8 @@ class Table:
         if len(values) > 1 and np.isnan(values[0]) and np.isnan(values).all():
             place = self.place.of_columns([j])
             raise place.error(f"every value is missing; {place.dropping()}", column=0)
-        if is_plain and self.place.configurable and _LABELS_ROWS.fullmatch(self.place.names[j]):
+        is_suspect = _LABELS_ROWS.fullmatch(self.place.names[j]) or dates.may_be_days(values)
+        if is_plain and is_suspect and self.place.configurable:
             place = self.place.of_columns([j])
             self.notes.append(f"took {place.names[0]!r} for a quantity; if not, {place.dropping()}")
 
