@@ -17,7 +17,9 @@ from sketchrun.core.parts import Count, Positive, Settings
 from sketchrun.core.progress import heard_by, report
 from sketchrun.core.streams import digest, seed_of, stream
 from sketchrun.data.dataset import Dataset
+from sketchrun.data.prepare import prepare
 from sketchrun.data.source import Source
+from sketchrun.files.distributed import read_in_place
 from sketchrun.files.memory import InMemory
 from sketchrun.fitting import (
     Instance,
@@ -63,6 +65,7 @@ def solve(
     ----------
     A : array, memory map, sparse matrix, DataFrame, or Dask array or frame
         A row for each sample. A frame's text and categorical columns become indicators.
+        Dask's data stays where it is, and only sums over its rows come back.
     y : array or Series, optional
         A number or a label for each row, or a column for each of several targets. A portfolio
         has none.
@@ -168,8 +171,11 @@ def instance_of(
 
 
 def dataset_of(data: Choice[Source], problem: Problem, seed: int) -> Dataset:
+    source = data.part
     with placed(data.node):
-        return data.part.load(stream((data.part.origin(seed), 0), "data"), problem.target)
+        if found := read_in_place(source, problem.target):
+            return prepare(found, source.intercept, source.standardize)
+        return source.load(stream((source.origin(seed), 0), "data"), problem.target)
 
 
 def _size(m: int | None, delta: float | None) -> _Size:

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from tempfile import TemporaryFile
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.matrix import BLOCK_ENTRIES, Dense, Matrix, Sparse, as_matrix
 from sketchrun.linalg.views import Shifted, Weighted, constant_columns, far_columns
 
@@ -21,6 +22,21 @@ Target = Literal["number", "label", "none"]
 """What a problem needs beside the matrix."""
 
 
+class Moments(NamedTuple):
+    """What a reader that had to pass over all rows has learnt on its way. All are weighted."""
+
+    weight: float
+    y_mean: np.ndarray
+    y_spread: np.ndarray
+    """With an entry for each target, as `y_mean` has."""
+    matrix: Matrix | None = None
+    column_means: np.ndarray | None = None
+    """Of that matrix."""
+
+    def of_target(self, j: int) -> Moments:
+        return self._replace(y_mean=self.y_mean[[j]], y_spread=self.y_spread[[j]])
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """A matrix with a row per sample, and what is known about it."""
@@ -28,7 +44,8 @@ class Dataset:
     A: Any
     """A NumPy array (perhaps memory-mapped), a SciPy CSR array or a `Matrix`."""
     y: np.ndarray | None = None
-    """A number per row or, where there are `classes`, an index into them."""
+    """A number per row or, where there are `classes`, an index into them. Lazy, as the weights
+    are, beside a distributed A."""
     classes: tuple[str, ...] = ()
     """Sorted class names. Of two, the second is the positive one."""
     names: tuple[str, ...] = ()
@@ -49,6 +66,7 @@ class Dataset:
     """Where y has a column for each of several targets: their names."""
     encode: Callable[[Any], Matrix] | None = None
     """Turns new rows into the columns of A, as the training rows were. It can be pickled."""
+    moments: Moments | None = None
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -57,15 +75,19 @@ class Dataset:
     @cached_property
     def count(self) -> float:
         """The number of rows, or the sum of their weights."""
+        if self.moments:
+            return self.moments.weight
         return float(self.matrix.shape[0] if self.weights is None else self.weights.sum())
 
     @cached_property
     def column_means(self) -> np.ndarray:
-        A = self.matrix
-        means = A.total(_column_sums, self.weights) / self.count
+        A, known = self.matrix, self.moments
+        means = known.column_means if known and known.matrix is A else None
+        if means is None:
+            means = A.total(_column_sums, self.weights) / self.count
         if far_columns(A, means).any():  # the sum has lost digits that centring needs
             rest = Shifted(A, means, np.ones(len(means)), keep_constants=True)
-            means += rest.total(_column_sums, self.weights) / self.count
+            means = means + rest.total(_column_sums, self.weights) / self.count
         return means
 
     @cached_property
@@ -75,9 +97,17 @@ class Dataset:
     @cached_property
     def y_mean(self) -> Any:
         assert self.y is not None
-        if self.weights is None:
-            return np.asarray(self.y.mean(axis=0))
-        return np.asarray(self.weights @ self.y) / self.count
+        if self.moments:
+            return self.moments.y_mean.reshape(self.y.shape[1:])
+        return self.mean_of(self.y)
+
+    @cached_property
+    def y_spread(self) -> np.ndarray:
+        """Each target's sum of squares about its mean."""
+        if self.moments:
+            return self.moments.y_spread
+        mean = self.y_mean
+        return as_columns(self.y).total(lambda y, w: squares(y.toarray() - mean, w), self.weights)
 
     @cached_property
     def centred(self) -> Matrix:
@@ -88,7 +118,7 @@ class Dataset:
     def centred_y(self) -> np.ndarray:
         """On disk where it is long and the matrix is not copied either."""
         assert self.y is not None
-        if isinstance(self.centred, Dense) or len(self.y) < _LONG:
+        if isinstance(self.centred, Dense) or len(self.y) < _LONG or self.matrix.is_distributed:
             return self.y - self.y_mean
         with TemporaryFile() as file:
             centred = np.asarray(np.memmap(file, float, "w+", shape=self.y.shape))
@@ -103,10 +133,23 @@ class Dataset:
         """The data once for each of several targets, with one centred matrix for all."""
         assert self.y is not None
         shared = ("matrix", "centred", "column_means") if self.intercept else ("matrix",)
-        singles = [replace(self, y=self.y[:, j], targets=()) for j in range(self.y.shape[1])]
+        singles = [
+            replace(self, y=y, targets=(), moments=self.moments and self.moments.of_target(j))
+            for j, y in enumerate(self.y.T)
+        ]
         for single in singles:
             single.__dict__.update({name: getattr(self, name) for name in shared})
         return singles
+
+    def mean_of(self, values: np.ndarray) -> np.ndarray:
+        """Over the rows, with their weights."""
+        if self.weights is None:
+            return np.asarray(values.mean(axis=0))
+        return np.asarray(self.weights @ values) / self.count
+
+    def zeros(self) -> np.ndarray:
+        """One for each row."""
+        return self.matrix.by_row(lambda block: np.zeros(block.shape[0]))
 
     def shifted(self, mean: np.ndarray, scale: np.ndarray) -> Matrix:
         """(A − mean) / scale, formed only if A is dense and small."""
@@ -137,6 +180,13 @@ class Dataset:
         if len(self.classes) > 2:
             return np.where(self.y[:, None] == np.arange(len(self.classes)), 1.0, -1.0)
         return np.where(self.y > 0, 1.0, -1.0)[:, None]
+
+
+def squares(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Each column's weighted sum of squares."""
+    if weights is None:
+        return np.einsum("i...,i...->...", values, values)
+    return weights @ values**2
 
 
 def _column_sums(block: Matrix, weights: np.ndarray | None) -> np.ndarray:

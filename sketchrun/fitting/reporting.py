@@ -9,6 +9,7 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
+from sketchrun.fitting.distributed import require_by_passes, require_summable
 from sketchrun.fitting.fit import Request, fit
 from sketchrun.fitting.instance import Instance
 from sketchrun.fitting.result import Result
@@ -40,6 +41,8 @@ _SOLVERS = {
 
 def instances_of(data: Dataset, problem: Problem, solver: Solver) -> list[Instance]:
     """One, or one for each target where the problem fits them one at a time."""
+    if data.matrix.is_distributed:
+        require_summable(problem)
     if data.standardized_by is not None and type(problem) is Simplex:
         raise InputError("with standardize, the simplex's weights would not sum to 1; leave it off")
     if not (isinstance(problem, Constraint) and data.y is not None and data.y.ndim == 2):
@@ -106,6 +109,8 @@ class Fit:
 def fits_of(instances: list[Instance], request: Request) -> Iterator[Fit]:
     """Several targets share one sketch, or one factorisation."""
     method, first = request.method, instances[0].program
+    if first.A.is_distributed:
+        require_by_passes(request)
     state = method.init(request.draw) if method else None
     if len(instances) > 1 and method is None:
         request = replace(request, delta=None)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchrun.linalg.distributed.dask_rows import is_dask, lazily
 from sketchrun.linalg.matrix import Matrix, as_matrix
 
 
@@ -83,15 +84,18 @@ class Result:
 
         Parameters
         ----------
-        A : array, sparse matrix or DataFrame
+        A : array, sparse matrix, DataFrame, or Dask array or frame
             With the training data's columns. A frame's are matched by name, and text is encoded
             as it was in training.
 
         Returns
         -------
         ndarray
-            For each row, the prediction or, if there are `classes`, the label.
+            For each row, the prediction or, if there are `classes`, the label. For Dask's rows it
+            is a Dask array, not yet computed.
         """
+        if is_dask(A) and self.classes:
+            return lazily(self.predict, A, _labels(self.classes)[:0])
         scores = self.decision_function(A)
         if not self.classes:
             return scores
@@ -104,7 +108,7 @@ class Result:
 
         Parameters
         ----------
-        A : array, sparse matrix or DataFrame
+        A : array, sparse matrix, DataFrame, or Dask array or frame
             As for `predict`.
 
         Returns
@@ -112,6 +116,8 @@ class Result:
         ndarray
             A @ coefficients + intercept.
         """
+        if is_dask(A):
+            return lazily(self.decision_function, A, self.coefficients[:0])
         scores = self._encode(A).dot(self.coefficients)
         return scores if self.intercept is None else scores + self.intercept
 

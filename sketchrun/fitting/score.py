@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from sketchrun.data.dataset import squares
 from sketchrun.fitting.instance import Instance
-from sketchrun.linalg.matrix import Matrix, as_matrix
+from sketchrun.linalg.matrix import Matrix
 from sketchrun.problems import LeastSquares
 
 
@@ -25,19 +26,13 @@ def score(instance: Instance, x: np.ndarray, weights: np.ndarray, intercept: Any
         )
         return float(right.sum() if counts is None else counts @ right)
 
-    def squares(block: Matrix, y: np.ndarray, counts: Any) -> np.ndarray:
-        return _squares(block.dot(weights) + intercept - y, counts)
+    def errors(block: Matrix, y: np.ndarray, counts: Any) -> np.ndarray:
+        return squares(block.dot(weights) + intercept - y, counts)
 
     if target == "label":
         return A.total(hits, data.y, data.weights) / data.count
     if isinstance(program, LeastSquares) and program.A.shape == A.shape:
         missed = program.evaluate(x)[0]  # which the certificate has left at hand
     else:
-        missed = A.total(squares, data.y, data.weights)
-    mean, targets = data.y_mean, as_matrix(data.y.reshape(A.shape[0], -1))
-    spread = targets.total(lambda y, counts: _squares(y.toarray() - mean, counts), data.weights)
-    return float(np.mean(1 - missed / spread)) if spread.all() else None
-
-
-def _squares(values: np.ndarray, counts: np.ndarray | None) -> np.ndarray:
-    return np.einsum("i...,i...->...", values, values) if counts is None else counts @ values**2
+        missed = A.total(errors, data.y, data.weights)
+    return float(np.mean(1 - missed / data.y_spread)) if data.y_spread.all() else None

@@ -1,5 +1,6 @@
 """Factorisations that several layers share."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,28 @@ def nonzero(values: np.ndarray) -> np.ndarray:
     return np.where(values > 0, values, 1.0)
 
 
+@dataclass(frozen=True, eq=False)
+class _Factor:
+    """Of some rows. The sum of two is that of both, so a sum over blocks is a tree of QRs."""
+
+    R: np.ndarray
+
+    @staticmethod
+    def of(block: Matrix, y: np.ndarray) -> "_Factor":
+        return _Factor(np.column_stack(compress(block, y)))
+
+    def __add__(self, other: "_Factor") -> "_Factor":
+        return _Factor(np.asarray(np.linalg.qr(np.vstack([self.R, other.R]), mode="r")))
+
+
 def compress(A: Matrix, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """R and z of at most d + 1 rows with ‖Rx − z‖ = ‖Ax − y‖ for all x, by a streaming QR."""
     d = A.shape[1]
+    if A.is_distributed:
+        held = A.total(
+            lambda *rows: _Factor(np.column_stack(compress(*rows))), y, least_rows=4 * d
+        ).R
+        return held[:, :d], held[:, d]
     held = np.empty((0, d + 1))
     for span, block in A.blocks(least_rows=4 * d):
         held = np.vstack([held, np.column_stack([block, y[span]])])

@@ -58,6 +58,10 @@ class Stacked(Matrix):
         self.shape = (self.split + bottom.shape[0], top.shape[1])
         self.stored = top.stored + bottom.stored
 
+    @property
+    def is_distributed(self) -> bool:
+        return self.top.is_distributed
+
     def total(self, function: Callable[..., Any], *beside: Any, least_rows: int = 1) -> Any:
         if self.top.is_one_block:
             return function(self, *beside)

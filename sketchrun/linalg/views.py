@@ -64,11 +64,19 @@ class Shifted(Matrix):
             part.__dict__.pop(cached, None)
         return part
 
+    @property
+    def is_distributed(self) -> bool:
+        return self.inner.is_distributed
+
     def total(self, function: Callable[..., Any], *beside: Any, least_rows: int = 1) -> Any:
+        return self.inner.total(self._of_inner(function), *beside, least_rows=least_rows)
+
+    def by_row(self, function: Callable[..., np.ndarray], *beside: Any) -> Any:
+        return self.inner.by_row(self._of_inner(function), *beside)
+
+    def _of_inner(self, function: Callable[..., Any]) -> Callable[..., Any]:
         over = self._over(Dense(np.empty((0, 0))))._over  # leaves the data out of what travels
-        return self.inner.total(
-            lambda block, *parts: function(over(block), *parts), *beside, least_rows=least_rows
-        )
+        return lambda block, *parts: function(over(block), *parts)
 
     @cached_property
     def _near(self) -> tuple[Matrix, np.ndarray] | None:
@@ -150,13 +158,20 @@ class Weighted(Matrix):
         n, d = inner.shape
         self.shape, self.stored = (n, d + ones), inner.stored + n * ones
 
+    @property
+    def is_distributed(self) -> bool:
+        return self.inner.is_distributed
+
     def total(self, function: Callable[..., Any], *beside: Any, least_rows: int = 1) -> Any:
-        ones = self.ones
-
-        def on(block: Matrix, roots: np.ndarray, *parts: Any) -> Any:
-            return function(Weighted(block, roots, ones), *parts)
-
+        on = self._of_inner(function)
         return self.inner.total(on, self.roots, *beside, least_rows=least_rows)
+
+    def by_row(self, function: Callable[..., np.ndarray], *beside: Any) -> Any:
+        return self.inner.by_row(self._of_inner(function), self.roots, *beside)
+
+    def _of_inner(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        ones = self.ones
+        return lambda block, roots, *parts: function(Weighted(block, roots, ones), *parts)
 
     def dot(self, x: np.ndarray) -> np.ndarray:
         product = self.inner.dot(x[:-1]) + x[-1] if self.ones else self.inner.dot(x)

@@ -10,6 +10,7 @@ from sketchrun.core.streams import stream
 from sketchrun.linalg.matrix import Dense, Matrix, as_array, as_matrix
 from sketchrun.problems import LeastSquares
 from sketchrun.sketches import Sketch
+from sketchrun.sketches.distributed import distributed_products
 
 _SMALL_WHEN_DENSE = 2**22
 """Up to this many entries, 32 MB, dense solvers beat sparse ones on a sparse product."""
@@ -28,6 +29,8 @@ class Draw:
 
     def times(self, matrices: Sequence[Matrix], m: int, *purpose: object) -> list[Any]:
         """S A for each matrix A. The same m and purpose always give the same S."""
+        if matrices[0].is_distributed:
+            return distributed_products(self.sketch, matrices, m, self.rng(m, *purpose))
         return self.sketch.products(matrices, m, self.rng(m, *purpose))
 
     def sketched(self, program: LeastSquares, m: int, *purpose: object) -> LeastSquares:

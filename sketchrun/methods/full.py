@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from sketchrun.core.parts import register
+from sketchrun.linalg.distributed import refused
 from sketchrun.linalg.factor import QUICK_TO_FACTOR
 from sketchrun.linalg.matrix import Dense
 from sketchrun.linalg.views import Shifted, far_columns, typical_row
@@ -17,6 +18,8 @@ from sketchrun.problems import Program, Regularized
 from sketchrun.problems.kernel import KernelProgram
 from sketchrun.solvers import Auto, Phases, Solution, Solver
 from sketchrun.solvers.kernel_newton import solve_kernel
+from sketchrun.solvers.quasi_newton import QuasiNewton
+from sketchrun.solvers.refined import Refined
 
 T = TypeVar("T")
 
@@ -36,6 +39,8 @@ class Full(Method):
 
 
 def solve_in_full(program: Program, solver: Solver) -> Solution:
+    if program.A.is_distributed:
+        solver = _by_passes(program, solver)
     if not isinstance(program, KernelProgram):
         return without_offsets(program, solver.solve)
     if program.d > QUICK_TO_FACTOR and program.loss.smooth and type(solver) is Auto:
@@ -47,6 +52,14 @@ def solve_in_full(program: Program, solver: Solver) -> Solution:
     size = basis.shape[1]
     x = np.vstack([basis @ found.x[:size], found.x[size:]])
     return replace(found, x=x, phases=Phases(solve=perf_counter() - began))
+
+
+def _by_passes(program: Program, solver: Solver) -> Solver:
+    """The solver that needs only sums over the rows. `auto` has no other to fall back on."""
+    own = QuasiNewton() if isinstance(program, Regularized) else Refined()
+    if type(solver) not in (Auto, type(own)):
+        raise refused(f"the solver {solver.name}", f"use auto or {own.name}")
+    return own
 
 
 def without_offsets(program: Program, solve: Callable[[Any], T]) -> T | Solution:

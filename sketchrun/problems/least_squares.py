@@ -9,8 +9,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.factor import EPS, nonzero
-from sketchrun.linalg.matrix import Matrix, as_matrix
+from sketchrun.linalg.matrix import Matrix
 from sketchrun.linalg.passes import summed
 from sketchrun.linalg.root import Root, root_of
 from sketchrun.problems.base import RESOLUTION, SUM_ROUNDING, TOLERANCE, Accuracy, Program
@@ -52,7 +53,7 @@ class LeastSquares(Program, Generic[C]):
     @property
     def target(self) -> Matrix:
         """y as a matrix, to be sketched beside A."""
-        return as_matrix(self.y[:, None])
+        return as_columns(self.y)
 
     def head(self, m: int) -> LeastSquares:
         """The program of the first m rows."""
@@ -60,7 +61,9 @@ class LeastSquares(Program, Generic[C]):
         return LeastSquares(self.A.rows(slice(0, m)), self.y[:m], constraint, whole=self)
 
     def root(self) -> Root:
-        self.known_root = self.known_root or root_of(self.A)
+        if self.known_root is None:
+            gram = self._gram_with_first_gradient() if self.A.is_distributed else None
+            self.known_root = root_of(self.A, gram=gram)
         return self.known_root
 
     def objectives(self, points: Sequence[np.ndarray]) -> np.ndarray:
@@ -185,6 +188,14 @@ class LeastSquares(Program, Generic[C]):
             size = max(size, np.max(np.abs(self.tilt[0]) / nonzero(self._norms)) / 2)
         return size + (min(terms, most * size) if size else terms)
 
+    def _gram_with_first_gradient(self) -> np.ndarray:
+        """Where a pass is dear, the one for AᵀA also gives what is asked next: all about x = 0."""
+        gram, pull, square = self.A.total(
+            lambda A, y: (A.gram(), A.tdot(y), float(y @ y)), self.y, least_rows=2048
+        )
+        self._evaluated, self._y_norm = (np.zeros(len(pull)), square, -2 * pull), np.sqrt(square)
+        return gram
+
     def _bound(self, x: np.ndarray, dual: np.ndarray | None) -> Bound:
         """The first that certifies x, or else the least."""
         if (last := self._judged) and np.array_equal(x, last[0]):
@@ -231,6 +242,8 @@ class LeastSquares(Program, Generic[C]):
 
     @cached_property
     def _y_norm(self) -> float:
+        if self.A.is_distributed:
+            return float(self.target.column_norms[0])
         return float(np.sqrt(np.einsum("i,i->", self.y, self.y)))
 
 

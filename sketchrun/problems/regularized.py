@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -266,8 +266,12 @@ class Regularized(Program, Generic[L]):
         size = np.linalg.norm(self.A.column_norms @ np.abs(x[: self.d]))
         size = eps * (size + np.sqrt(self.A.shape[0]) * np.linalg.norm(x[self.d :]))
         if self.loss.smooth:
-            return float(np.mean(self.weights) * size**2)
+            return float(self._mean_weight * size**2)
         return float(size * np.sqrt(sums.dual_square))
+
+    @cached_property
+    def _mean_weight(self) -> float:
+        return float(np.mean(self.weights))
 
     def _full_gradient(self, x: np.ndarray, lifted: np.ndarray, sums: np.ndarray) -> np.ndarray:
         gradient = lifted + self.loss.lambda_ * x[: self.d]

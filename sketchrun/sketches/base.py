@@ -1,6 +1,6 @@
 """What a sketch is, and how one that comes in tiles is applied."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,12 +8,15 @@ from scipy import sparse
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Part, Registry
+from sketchrun.linalg.distributed import refused
 from sketchrun.linalg.matrix import Matrix, as_array, as_matrix
 
 SKETCHES: Registry["Sketch"] = Registry("sketch")
 
 Tile = tuple[slice, slice, Any]
 """Rows of S, columns of S, and the dense or sparse block there."""
+ByPosition = Callable[[range], Iterable[tuple[slice, Any]]]
+"""From the numbers of some rows of A to runs of them, each with the columns of S that meet it."""
 
 
 class Sketch(Part):
@@ -47,6 +50,15 @@ class Sketch(Part):
         """S A for each matrix A, with the same S that `matrix` would draw."""
         tiles = self.tiles(m, matrices[0].shape[0], rng)
         return multiply_tiles(tiles, matrices, m, self.tile_scale(m))
+
+    def by_position(self, m: int, n: int, rng: np.random.Generator) -> ByPosition:
+        """An S of this distribution, any columns of which can be drawn without the earlier ones.
+
+        Distributed data needs it: its sketch must not depend on how the rows are split.
+        """
+        raise refused(
+            f"the sketch {self.name}", "use countsketch, sparse_sign, gaussian, rademacher, uniform"
+        )
 
     def apply(self, A: Any, m: int, rng: np.random.Generator | int | None = None) -> Any:
         """S A, for a vector or a dense, memory-mapped or sparse matrix A.

@@ -8,7 +8,7 @@ import numpy as np
 from sketchrun.core.parts import register
 from sketchrun.core.streams import generator, random_signs
 from sketchrun.linalg.matrix import Matrix, spans
-from sketchrun.sketches.base import Sketch, Tile, multiply_tiles
+from sketchrun.sketches.base import ByPosition, Sketch, Tile, multiply_tiles
 
 _TILE_COLUMNS = 8192
 _TILE_ENTRIES = 2**20
@@ -28,6 +28,17 @@ class _IndependentEntries(Sketch):
             width = columns.stop - columns.start
             for rows in spans(m, max(256, _TILE_ENTRIES // width)):
                 yield rows, columns, self.entries(band, rows.stop - rows.start, width)
+
+    def by_position(self, m: int, n: int, rng: np.random.Generator) -> ByPosition:
+        key, width = rng.integers(2**63, size=2).tolist(), max(_TILE_ENTRIES // m, 16)
+
+        def tiles(rows: range) -> Iterator[tuple[slice, np.ndarray]]:
+            for first in range(rows.start - rows.start % width, rows.stop, width):
+                start, stop = max(first, rows.start), min(first + width, rows.stop)
+                band = self.entries(generator([*key, first]), stop - first, m)[start - first :]
+                yield slice(start - rows.start, stop - rows.start), band.T * self.tile_scale(m)
+
+        return tiles
 
     def tile_scale(self, m: int) -> float:
         return m**-0.5

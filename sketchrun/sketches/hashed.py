@@ -11,7 +11,7 @@ from scipy import sparse
 
 from sketchrun.core.parts import Count
 from sketchrun.linalg.matrix import Matrix, as_array
-from sketchrun.sketches.base import Sketch
+from sketchrun.sketches.base import ByPosition, Sketch
 
 _ROWS_PER_SUM = 32
 """A block has this many times m rows, so that adding up the m × d sums costs little."""
@@ -34,6 +34,10 @@ class Hashed(Sketch):
 
         rows = max(2**16, _ROWS_PER_SUM * m)
         return [A.total(on, range(A.shape[0]), least_rows=rows) for A in matrices]
+
+    def by_position(self, m: int, n: int, rng: np.random.Generator) -> ByPosition:
+        key = self.key(rng)
+        return lambda rows: [(slice(None), self.tile(m, rows, key))]
 
     def squared_norm(self, m: int, n: int) -> float:
         """‖S‖² is at most the most entries in a row. Bernstein's bound fails once in 10³⁰."""

@@ -9,7 +9,8 @@ from scipy import sparse
 from sketchrun.core.parts import Count, register
 from sketchrun.core.streams import sample_rows
 from sketchrun.linalg.matrix import Dense, Matrix, Sparse, spans
-from sketchrun.sketches.base import Sketch, Tile
+from sketchrun.sketches.base import ByPosition, Sketch, Tile
+from sketchrun.sketches.hashed import Hashed
 
 _TILE_COLUMNS = 2**16
 
@@ -40,6 +41,9 @@ class CountSketch(_SparseSketch):
     def tiles(self, m: int, n: int, rng: np.random.Generator) -> Iterator[Tile]:
         return _signed_tiles(m, n, 1, rng)
 
+    def by_position(self, m: int, n: int, rng: np.random.Generator) -> ByPosition:
+        return Hashed(nonzeros=1).by_position(m, n, rng)
+
 
 @register("sparse_sign")
 class SparseSign(_SparseSketch):
@@ -50,6 +54,9 @@ class SparseSign(_SparseSketch):
 
     def tiles(self, m: int, n: int, rng: np.random.Generator) -> Iterator[Tile]:
         return _signed_tiles(m, n, min(self.nonzeros, m), rng)
+
+    def by_position(self, m: int, n: int, rng: np.random.Generator) -> ByPosition:
+        return Hashed(nonzeros=self.nonzeros).by_position(m, n, rng)
 
 
 @register("uniform")
@@ -62,9 +69,11 @@ class Uniform(_SparseSketch):
     def tiles(self, m: int, n: int, rng: np.random.Generator) -> Iterator[Tile]:
         chosen = sample_rows(rng, n, m, self.replace)
         for columns in spans(n, _TILE_COLUMNS):
-            (rows,) = np.nonzero((columns.start <= chosen) & (chosen < columns.stop))
-            entries = np.full(len(rows), np.sqrt(n / m)), (rows, chosen[rows] - columns.start)
-            yield slice(0, m), columns, sparse.csr_array(entries, (m, columns.stop - columns.start))
+            yield slice(0, m), columns, _picking(chosen, n, columns.start, columns.stop)
+
+    def by_position(self, m: int, n: int, rng: np.random.Generator) -> ByPosition:
+        chosen = sample_rows(rng, n, m, self.replace)
+        return lambda rows: [(slice(None), _picking(chosen, n, rows.start, rows.stop))]
 
     def products(self, matrices: Sequence[Matrix], m: int, rng: np.random.Generator) -> list[Any]:
         if not all(isinstance(A, Dense | Sparse) for A in matrices):
@@ -75,3 +84,10 @@ class Uniform(_SparseSketch):
         for product in products:
             product *= np.sqrt(n / m)
         return products
+
+
+def _picking(chosen: np.ndarray, n: int, start: int, stop: int) -> Any:
+    """Some columns of the S that picks the chosen rows."""
+    m, (rows,) = len(chosen), np.nonzero((start <= chosen) & (chosen < stop))
+    entries = np.full(len(rows), np.sqrt(n / m)), (rows, chosen[rows] - start)
+    return sparse.csr_array(entries, (m, stop - start))

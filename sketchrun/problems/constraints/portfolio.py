@@ -37,7 +37,7 @@ class Portfolio(Simplex):
         A, mean, zeros = (
             data.weighted(data.centred),
             data.column_means,
-            np.zeros(data.matrix.shape[0]),
+            data.zeros(),
         )
         if self.max_weight and self.max_weight < 1:
             return LeastSquares(A, zeros, self._capped(mean, self.max_weight))

@@ -134,7 +134,7 @@ class ReLU(SmoothLoss):
     target: ClassVar[Target] = "label"
 
     def program(self, data: Dataset) -> Regularized:
-        if data.intercept and np.average(data.signs(), 0, data.weights).min() < 0:
+        if data.intercept and data.mean_of(data.signs()).min() < 0:
             raise InputError(
                 "relu with an intercept has no minimum when most labels are negative, since it "
                 "falls without end as the intercept does; drop the intercept or use another loss"

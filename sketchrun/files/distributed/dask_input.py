@@ -1,0 +1,154 @@
+"""Dask arrays and frames as shards: one for each of A's blocks of rows, with its y and weights."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from dask.base import collections_to_expr
+from dask.task_spec import DataNode
+from dask.tokenize import tokenize
+
+from sketchrun.core.errors import InputError
+from sketchrun.data.dataset import Dataset, Target
+from sketchrun.files.arrays import as_array, is_pandas
+from sketchrun.files.columns import find
+from sketchrun.files.distributed.assembly import assembled, survey_of
+from sketchrun.files.distributed.blocks import Cut, layout_of, parts_of
+from sketchrun.files.options import FileOptions
+from sketchrun.files.place import Place, counted
+from sketchrun.linalg.distributed.dask_rows import is_dask, is_frame
+from sketchrun.linalg.distributed.graph import Graph
+
+
+@dataclass(frozen=True)
+class _Blocks:
+    keys: list[list[Any]]
+    """For each block of rows, its blocks of columns."""
+    lengths: list[int] | None
+
+
+def read(A: Any, y: Any, target: Target, weights: Any, intercept: bool) -> Dataset:
+    given = _arguments(A, y, target, weights)
+    layouts = {role: layout_of(values, role, target) for role, values in given.items()}
+    options = FileOptions(file=Path("A"), intercept=intercept)
+    tasks, blocks = _optimised({role: v for role, v in given.items() if is_dask(v)})
+    local = {role: values for role, values in given.items() if role not in blocks}
+    lengths, width = blocks["A"].lengths, len(layouts["A"].place.names) + 2
+    size = 8.0 * sum(lengths) * width if lengths else np.inf
+    # An array that the user has persisted is used as it lies.
+    is_held = not (local or is_frame(A)) and _is_persisted(A)
+
+    def graph(cuts: list[list[Cut]], inputs: list[list[Any]]) -> Graph:
+        readers = [partial(parts_of, layouts, own) for own in cuts]
+        return Graph(readers, inputs, tasks, is_held).held(size)
+
+    survey = None
+    if not local and _may_pair(list(blocks.values())):
+        survey = survey_of(shards := graph(*_paired(blocks)), target, options)
+    if survey is None or survey.is_uneven:
+        blocks = {role: _measured(own, tasks) for role, own in blocks.items()}
+        edges = [0, *accumulate(blocks["A"].lengths or [])]
+        for role, values in given.items():
+            count = len(values) if role in local else sum(blocks[role].lengths or [])
+            if count != edges[-1]:
+                rows = counted(edges[-1], "row")
+                raise InputError(f"{role}: has {counted(count, 'value')}, but A has {rows}")
+        blocks |= {role: _sliced(values, edges, tasks) for role, values in local.items()}
+        survey = survey_of(shards := graph(*_aligned(blocks, edges)), target, options)
+    return assembled(shards, survey, layouts, target, options)
+
+
+def _arguments(A: Any, y: Any, target: Target, weights: Any) -> dict[str, Any]:
+    if isinstance(weights, str):
+        if not (is_frame(A) and A.ndim == 2):
+            raise InputError("weights: only a frame's column has a name; pass an array")
+        name = A.columns[find(weights, Place("A", list(map(str, A.columns)), configurable=False))]
+        A, weights = A.drop(columns=name), A[name]
+    if y is None and target != "none":
+        raise InputError(f"y is missing: this problem needs a {target} for each row of A")
+    given = {"A": A, "y": None if target == "none" else y, "weights": weights}
+    return {
+        role: v if is_dask(v) or is_pandas(v) else as_array(v, Place(role))
+        for role, v in given.items()
+        if v is not None
+    }
+
+
+def _optimised(collections: dict[str, Any]) -> tuple[dict[Any, Any], dict[str, _Blocks]]:
+    """Together, so that what they share, such as the reading of a file, is done once."""
+    tasks, blocks = {}, {}
+    for frames in (False, True):  # Dask optimises the two kinds in different ways
+        if kin := {role: v for role, v in collections.items() if is_frame(v) == frames}:
+            expression = collections_to_expr(list(kin.values())).optimize()
+            tasks.update(expression.__dask_graph__())
+            for role, keys in zip(kin, expression.__dask_keys__(), strict=True):
+                known = not frames and not np.isnan(kin[role].shape[0])
+                rows = [row if isinstance(row, list) else [row] for row in keys]
+                blocks[role] = _Blocks(rows, list(kin[role].chunks[0]) if known else None)
+    return tasks, {role: blocks[role] for role in collections}
+
+
+def _is_persisted(A: Any) -> bool:
+    """Or is some columns of such an array."""
+    layers = A.dask.layers
+    sources = [layers[name] for name in layers if not name.startswith("getitem")]
+    return all(hasattr(next(iter(layer.values())), "result") for layer in sources)
+
+
+def _may_pair(blocks: list[_Blocks]) -> bool:
+    """Unknown lengths usually agree, and the survey sees whether they do. That spares a pass."""
+    known = {tuple(own.lengths) for own in blocks if own.lengths}
+    return len(known) <= 1 and len({len(own.keys) for own in blocks}) == 1
+
+
+def _paired(blocks: dict[str, _Blocks]) -> tuple[list[list[Cut]], list[list[Any]]]:
+    shards = range(len(blocks["A"].keys))
+    cuts = [Cut(role, len(own.keys[0]), slice(None)) for role, own in blocks.items()]
+    inputs = [[key for own in blocks.values() for key in own.keys[i]] for i in shards]
+    return [cuts for _ in shards], inputs
+
+
+def _aligned(
+    blocks: dict[str, _Blocks], edges: list[int]
+) -> tuple[list[list[Cut]], list[list[Any]]]:
+    """For each of A's blocks, the rows of the others' blocks that it meets."""
+    cuts: list[list[Cut]] = [[] for _ in edges[1:]]
+    inputs: list[list[Any]] = [[] for _ in edges[1:]]
+    for role, own in blocks.items():
+        starts = [0, *accumulate(own.lengths or [])]
+        for i, (first, last) in enumerate(pairwise(edges)):
+            for k in range(bisect_right(starts, first) - 1, bisect_left(starts, last)):
+                if (start := max(first, starts[k])) < (stop := min(last, starts[k + 1])):
+                    rows = slice(start - starts[k], stop - starts[k])
+                    cuts[i].append(Cut(role, len(own.keys[k]), rows))
+                    inputs[i] += own.keys[k]
+    return cuts, inputs
+
+
+def _measured(blocks: _Blocks, tasks: dict[Any, Any]) -> _Blocks:
+    if blocks.lengths:
+        return blocks
+    count = len(blocks.keys)
+    graph = Graph([_alone] * count, [keys[:1] for keys in blocks.keys], tasks)
+    return replace(blocks, lengths=graph.total(_lengths, dict.fromkeys(range(count))))
+
+
+def _alone(block: Any) -> Iterator[Any]:
+    yield block
+
+
+def _lengths(blocks: Iterable[Any], _: None) -> list[int]:
+    return [block.shape[0] for block in blocks]
+
+
+def _sliced(values: Any, edges: list[int], tasks: dict[Any, Any]) -> _Blocks:
+    """Values in memory become part of the graph, from which a lost worker's share comes again."""
+    name, rows = f"sketchrun-values-{tokenize(values, edges)}", getattr(values, "iloc", values)
+    for i, (start, stop) in enumerate(pairwise(edges)):
+        tasks[name, i] = DataNode((name, i), rows[start:stop])
+    return _Blocks([[(name, i)] for i in range(len(edges) - 1)], np.diff(edges).tolist())

@@ -1,0 +1,232 @@
+"""Dask's arrays and frames give the answers of the same rows in memory."""
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import sketchrun
+from sketchrun import InputError, solve
+from sketchrun.files.distributed import from_dask
+from sketchrun.linalg.factor import compress
+from sketchrun.sketches import SKETCHES
+from sketchrun.sketches.distributed import distributed_products
+
+UNEVEN = (1, 0, 799, 700)
+PROBLEMS = [
+    "least_squares",
+    "nonnegative",
+    "simplex",
+    {"kind": "lasso", "radius": 2},
+    {"kind": "box", "lower": -1, "upper": 0.7},
+    {"kind": "group_lasso", "radius": 2, "group_size": 2},
+    {"kind": "nuclear", "radius": 2, "matrix_rows": 2},
+    sketchrun.L2Ball(radius=1),
+    {"kind": "penalized_lasso", "lambda": 0.1},
+    {"kind": "elastic_net", "lambda": 0.1},
+    {"kind": "square", "lambda": 0.1},
+    {"kind": "logistic", "lambda": 1e-3},
+    {"kind": "multinomial", "lambda": 1e-2},
+    {"kind": "squared_hinge", "lambda": 1e-2},
+    {"kind": "relu", "lambda": 1e-1},
+]
+
+
+def chunked(values, chunks=UNEVEN):
+    return da.from_array(values, (chunks, *values.shape[1:]))
+
+
+def assert_same(found, expected, tolerance=1e-7):
+    assert (found.status, found.names) == ("optimal", expected.names)
+    assert (found.classes, found.targets) == (expected.classes, expected.targets)
+    assert_allclose(found.coefficients, expected.coefficients, tolerance, tolerance)
+    assert found.intercept == pytest.approx(expected.intercept, abs=tolerance)
+    assert found.objective == pytest.approx(expected.objective, 1e-9)
+    assert found.score == pytest.approx(expected.score, 1e-8)
+
+
+@pytest.mark.parametrize("problem", PROBLEMS, ids=str)
+@pytest.mark.parametrize("prepared", [False, True])
+def test_every_summable_problem(rows, problem, prepared):
+    A, y, weights = rows
+    if isinstance(problem, dict) and problem["kind"] in ("logistic", "squared_hinge", "relu"):
+        y = np.where(y > 0, 7, 3)
+    elif isinstance(problem, dict) and problem["kind"] == "multinomial":
+        y = np.digitize(y, [0, 4])
+    options = {"intercept": prepared, "standardize": prepared and problem != "simplex"}
+    found = solve(chunked(A), chunked(y), problem, weights=weights if prepared else None, **options)
+    assert_same(found, solve(A, y, problem, weights=weights if prepared else None, **options))
+
+
+def test_a_portfolio_has_no_target(rows):
+    problem = {"kind": "portfolio", "min_return": 0.3, "max_weight": 0.4}
+    assert_same(solve(chunked(rows[0]), None, problem), solve(rows[0], None, problem))
+
+
+def unknown(values, chunks):
+    return chunked(values, chunks)[chunked(np.ones(len(values), bool), chunks)]
+
+
+@pytest.mark.parametrize(
+    "split",
+    [
+        lambda A, y: (da.from_array(A, (400, 4)), da.from_array(y, 333)),
+        lambda A, y: (unknown(A, UNEVEN), unknown(y, UNEVEN)),
+        lambda A, y: (unknown(A, UNEVEN), unknown(y, (500, 500, 500, 0))),
+        lambda A, y: (unknown(A, UNEVEN), y.tolist()),
+        lambda A, y: (chunked(A).map_blocks(sparse.csr_array), chunked(y[:, None])),
+    ],
+)
+def test_any_chunks(rows, split):
+    A, y, _ = rows
+    expected = np.linalg.lstsq(A, y)[0]
+    assert_allclose(solve(*split(A, y)).coefficients.ravel(), expected, 1e-11)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.int8, bool])
+def test_other_types_are_solved_in_double_precision(rows, kind):
+    A, y = rows[0].round().astype(kind), rows[1].astype(np.float32)
+    expected = np.linalg.lstsq(A.astype(float), y.astype(float))[0]
+    assert_allclose(solve(chunked(A), chunked(y)).coefficients, expected, 1e-11)
+
+
+@pytest.mark.parametrize("problem", ["least_squares", "nonnegative", PROBLEMS[-4]], ids=str)
+def test_time_stamps_and_dependent_columns(rows, problem):
+    A, y, _ = rows
+    A = np.column_stack([A, 1.7e9 + 1e3 * np.arange(len(y)), A[:, 0], np.full(len(y), 0.1)])
+    y = y > 0 if isinstance(problem, dict) else y
+    found, expected = (solve(B, y, problem, intercept=True) for B in (chunked(A), A))
+    assert found.status == "optimal"
+    assert_allclose(found.decision_function(A), expected.decision_function(A), atol=1e-6)
+
+
+def test_more_columns_than_rows(rows):
+    A, y = rows[0][:4], rows[1][:4]
+    assert_allclose(solve(chunked(A, 3), y).coefficients, np.linalg.lstsq(A, y)[0], 1e-9)
+
+
+@pytest.mark.parametrize("problem", ["least_squares", PROBLEMS[9], PROBLEMS[10]], ids=str)
+def test_several_targets(rows, problem):
+    A, Y = rows[0], np.column_stack(rows[1:])
+    found = solve(chunked(A), da.from_array(Y, (600, 1)), problem, intercept=True)
+    assert_same(found, solve(A, Y, problem, intercept=True))
+    assert_allclose(found.predict(da.from_array(A, (600, 4))).compute(), found.predict(A))
+
+
+@pytest.mark.parametrize(("target", "problem"), [("y", "least_squares"), ("kind", PROBLEMS[-3])])
+def test_a_frame_with_text(frame, target, problem):
+    lazy, options = dd.from_pandas(frame, 4), {"intercept": True, "weights": "w"}
+    lazy, local = (
+        lazy.map_partitions(lambda part: part[part.index >= 400]),
+        frame[400:],
+    )  # the first partition is empty
+    found, expected = (
+        solve(table.drop(columns=["y", "kind"]), table[target], problem, **options)
+        for table in (lazy, local)
+    )
+    assert_same(found, expected)
+    assert found.notes == expected.notes
+    predicted = found.predict(lazy)
+    assert isinstance(predicted, da.Array)
+    assert list(predicted.compute()) == pytest.approx(list(found.predict(local)))
+
+
+@pytest.mark.parametrize(
+    "name", ["countsketch", "sparse_sign", "gaussian", "rademacher", "uniform"]
+)
+def test_a_seed_gives_one_sketch_however_the_rows_are_split(rows, name):
+    A, y, _ = rows
+    first, second, other = (
+        solve(chunked(A, chunks), y, PROBLEMS[9], m=900, sketch=name, rng=seed)
+        for chunks, seed in ((UNEVEN, 0), (377, 0), (377, 1))
+    )
+    assert_allclose(first.coefficients, second.coefficients, 1e-9, 1e-12)
+    assert np.abs(first.coefficients - other.coefficients).max() > 1e-3
+    assert 1 < first.objective / solve(A, y, PROBLEMS[9]).objective < 1.05
+    identity = from_dask(da.eye(300, 128), None, "none").matrix
+    (S,) = distributed_products(
+        SKETCHES.classes[name](), [identity], 4000, np.random.default_rng(0)
+    )
+    assert np.abs(S.T @ S - np.eye(300)).mean() < 0.02
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "full"},
+        {"method": "preconditioned"},
+        {"method": "iterative_hessian", "m": 2000},
+        {"method": "newton_sketch", "problem": PROBLEMS[10]},
+        {"method": "one_shot", "delta": 0.05},
+        {"delta": 0.05},
+    ],
+    ids=str,
+)
+def test_methods(rows, options):
+    A, y, _ = rows
+    found = solve(chunked(A), chunked(y), intercept=True, rng=0, **options)
+    least = solve(A, y, options.get("problem", "least_squares"), intercept=True).objective
+    assert found.status == "optimal"
+    assert found.objective <= least * (1 + options.get("delta", 1e-6)) ** 2
+
+
+def test_least_squares_reads_each_block_a_few_times(rows):
+    reads = []
+    table = chunked(np.column_stack(rows[:2]), 500).map_blocks(
+        lambda block: reads.append(1) or block, meta=np.empty((0, 0))
+    )
+    solve(table[:, :-1], table[:, -1], intercept=True)
+    assert len(reads) <= 4 * 3 + 3  # four passes, and the first rows
+
+
+def test_the_tree_of_factorisations(rows):
+    A, y, _ = rows
+    data = from_dask(chunked(A, 100), y, "number")
+    R, z = compress(data.matrix, data.y)
+    assert_allclose(np.linalg.norm(R @ np.ones(6) - z), np.linalg.norm(A.sum(axis=1) - y))
+
+
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"problem": "svm"}, "the problem svm"),
+        ({"problem": {"kind": "hinge", "lambda": 1}}, "the problem hinge"),
+        ({"problem": PROBLEMS[10] | {"kernel": "gaussian"}}, "the kernel form of square"),
+        ({"problem": PROBLEMS[10], "m": 3}, "the method adaptive"),
+        ({"sketch": "srht", "m": 50}, "the sketch srht"),
+        ({"solver": "cvxpy"}, "the solver cvxpy"),
+    ],
+)
+def test_what_would_gather_is_refused_by_name(rows, options, name):
+    with pytest.raises(InputError, match=f"{name} cannot run on distributed"):
+        solve(chunked(rows[0]), rows[1] > 0, **options)
+
+
+def test_the_matrix_and_y_refuse_to_be_gathered(rows):
+    data = from_dask(chunked(rows[0]), rows[1], "number")
+    for gather in (data.matrix.toarray, data.centred.explicit, lambda: np.asarray(data.y)):
+        with pytest.raises(InputError, match="never gathered"):
+            gather()
+
+
+def test_bad_values_are_placed(rows, frame):
+    A, y, weights = (values.copy() for values in rows)
+    A[1234, 2], A[1400, 0], weights[900] = np.nan, np.inf, -1
+    lazy = dd.from_pandas(frame, 3)
+    for arguments, message in [
+        ((unknown(A, UNEVEN), y), "A, row 1235, column 'x3': the value is missing"),
+        ((chunked(rows[0]), chunked(A[:, 0])), "y, row 1401: inf is not finite"),
+        ((chunked(rows[0]), unknown(y[1:], 375)), "y: has 1,499 values, but A has 1,500 rows"),
+        ((lazy[["a"]], lazy["kind"]), "y, column 'kind': holds str"),
+        ((lazy[["count"]].astype(str), y), "column 'count': holds text such as '0'"),
+        ((lazy[["a"]].astype("M8[s]"), y), "column 'a': holds datetime64"),
+        ((lazy[["a"]], lazy["y"], PROBLEMS[-4]), "not class labels"),
+        ((lazy[["a"]], np.ones(1500), PROBLEMS[-4]), "one class only"),
+        ((lazy[lazy.a > 99][["a"]], lazy[lazy.a > 99].y), "A: holds no data"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            solve(*arguments)
+    with pytest.raises(InputError, match="weights, row 901: the weight -1 is negative"):
+        solve(chunked(rows[0]), y, weights=chunked(weights, 200))
