@@ -190,13 +190,14 @@ def solve(
     seed: Seed = None,
     solver: Solver = None,
     set_: Set = None,
+    scheduler: Scheduler = None,
     plugin: Plugin = None,
 ) -> None:
     """Fit one problem, and give its coefficients: precisely, unless you ask for less."""
     from sketchrun.cli import solves
     from sketchrun.cli.data_files import advising
 
-    options = Options(None, seed, solver, set_ or [], plugin or [])
+    options = Options(None, seed, solver, set_ or [], plugin or [], scheduler=scheduler)
     options = options._replace(targets=target or (), problem=problem, intercept=intercept)
     with advising(config):
         raise typer.Exit(solves.solve(config, options, m, delta, out, json))

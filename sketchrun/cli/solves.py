@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sketchrun.api.solving import solve_config
+from sketchrun.cli.clusters import on_cluster
 from sketchrun.cli.data_files import worded
 from sketchrun.cli.options import Options
 from sketchrun.config.single import single
@@ -41,7 +42,7 @@ def solve(
     if out:
         _check_out(out, point.data.part.files())
     try:
-        with _status_line() as progress:
+        with on_cluster(options, point.data.part, _say), _status_line() as progress:
             result = solve_config(config, m, delta, progress)
     except (InputError, MemoryError):
         raise

@@ -3,8 +3,10 @@
 import re
 from pathlib import Path
 
+from sketchrun.config.bundled import bundled_configs
 from sketchrun.config.node import Node
 from sketchrun.core.parts import canonical
+from sketchrun.files.distributed.listing import names_parquet_files
 from sketchrun.files.formats import SUFFIXES
 from sketchrun.files.text import decode
 from sketchrun.problems import PROBLEMS
@@ -19,8 +21,10 @@ def is_data_file(source: str | Path) -> bool:
     """By its name or, where that does not tell, by its lack of a config's keys."""
     path = Path(source)
     suffix = path.suffix.lower()[1:]
-    if suffix in (*SUFFIXES, "yaml", "yml", "json") or not path.is_file():
+    if suffix in (*SUFFIXES, "yaml", "yml", "json"):
         return suffix in SUFFIXES
+    if not path.is_file():
+        return str(source) not in bundled_configs() and names_parquet_files(path)
     try:
         with path.open("rb") as file:
             return not _YAML.search(decode(file.read(_LOOKED_AT)))

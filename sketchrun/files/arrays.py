@@ -35,7 +35,7 @@ def from_arrays(
     if weights is not None and column is None:
         samples.weights = only(_vectors(weights, "weights", "number"), "weights")
         given["weights"] = weights
-    samples.notes += _pairing({name: value for name, value in given.items() if is_pandas(value)})
+    samples.notes += pairing({name: value for name, value in given.items() if is_pandas(value)})
     return samples.dataset(target, options)
 
 
@@ -103,7 +103,7 @@ def _vectors(values: Any, name: str, target: Target) -> list[Vector]:
     return frame_table(values, place).vectors(target, ".", ())
 
 
-def _pairing(indexed: dict[str, Any]) -> list[str]:
+def pairing(indexed: dict[str, Any]) -> list[str]:
     """Rows are paired by position. Say so where pandas would pair them otherwise."""
     notes = []
     for name in list(indexed)[1:]:

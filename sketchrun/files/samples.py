@@ -96,10 +96,10 @@ class Samples:
             encoding.expand(A),
             y,
             classes,
-            _distinct(encoding.names),
+            distinct_names(encoding.names),
             notes=tuple(dict.fromkeys(self.notes + encoding.notes())),
             weights=_weights(self.weights.at(kept)) if self.weights else None,
-            targets=_distinct(targets),
+            targets=distinct_names(targets),
             encode=encoding,
         )
 
@@ -177,7 +177,7 @@ def _weights(weights: Vector) -> np.ndarray:
     return values
 
 
-def _distinct(given: Sequence[str]) -> tuple[str, ...]:
+def distinct_names(given: Sequence[str]) -> tuple[str, ...]:
     """The names, with a count after any that comes again, since coefficients go by them."""
     if len(set(given)) == len(given):
         return tuple(given)

@@ -39,9 +39,7 @@ def compress(A: Matrix, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """R and z of at most d + 1 rows with ‖Rx − z‖ = ‖Ax − y‖ for all x, by a streaming QR."""
     d = A.shape[1]
     if A.is_distributed:
-        held = A.total(
-            lambda *rows: _Factor(np.column_stack(compress(*rows))), y, least_rows=4 * d
-        ).R
+        held = A.total(_Factor.of, y, least_rows=4 * d).R
         return held[:, :d], held[:, d]
     held = np.empty((0, d + 1))
     for span, block in A.blocks(least_rows=4 * d):

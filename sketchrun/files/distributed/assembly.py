@@ -17,7 +17,7 @@ from sketchrun.files.finite import gap
 from sketchrun.files.indicators import Encoding
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import counted, quoted
-from sketchrun.files.samples import _distinct
+from sketchrun.files.samples import distinct_names
 from sketchrun.files.tables.words import Words
 from sketchrun.linalg.distributed import Distributed, Lazy, Piece, Rows, Shards
 
@@ -63,10 +63,10 @@ def assembled(
         A,
         lazy.get("y"),
         classes,
-        _distinct(encoding.names),
+        distinct_names(encoding.names),
         notes=(*dropped * (n < survey.read), *encoding.notes()),
         weights=lazy.get("weights"),
-        targets=_distinct(targets) if len(targets) > 1 else (),
+        targets=distinct_names(targets) if len(targets) > 1 else (),
         encode=encoding,
         moments=moments,
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from sketchrun.data.dataset import Target
-from sketchrun.files.arrays import _pairing, is_pandas
+from sketchrun.files.arrays import is_pandas, pairing
 from sketchrun.files.distributed.parts import Columns, Layout, Part, levels_of, of_array
 from sketchrun.files.place import Place, numbered
 from sketchrun.files.tables.frame import frame_table
@@ -61,18 +61,17 @@ def parts_of(layouts: dict[str, Layout], cuts: list[Cut], *inputs: Any) -> Itera
     remaining = iter(inputs)
     for role, width, rows in cuts:
         block = _joined(list(islice(remaining, width)), axis=1)
+        block = block.tocsr() if sparse.issparse(block) else block  # which can be sliced
         found[role].append(block if rows == slice(None) else getattr(block, "iloc", block)[rows])
     if any(block.shape[0] for blocks in found.values() for block in blocks):
         joined = {role: _joined(blocks, axis=0) for role, blocks in found.items()}
-        _pairing({role: block for role, block in joined.items() if is_pandas(block)})
+        pairing({role: block for role, block in joined.items() if is_pandas(block)})
         yield Part({role: _columns(block, layouts[role]) for role, block in joined.items()})
 
 
 def _joined(blocks: list[Any], axis: int) -> Any:
     if len(blocks) == 1:
-        return (
-            blocks[0].tocsr() if hasattr(blocks[0], "tocsr") and blocks[0].ndim == 2 else blocks[0]
-        )
+        return blocks[0]
     if is_pandas(blocks[0]):
         return pd.concat(blocks)
     if hasattr(blocks[0], "tocsr"):

@@ -3,10 +3,13 @@
 import glob
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.memory import total_memory
+from sketchrun.data.source import Source
+from sketchrun.files.opening import reading
 from sketchrun.files.options import FileOptions
 
 _SUFFIXES = (".parquet", ".pq", ".parq")
@@ -23,14 +26,25 @@ def is_parquet(path: Path) -> bool:
     """By its name or, where that has no suffix, by how it starts."""
     if path.suffix or not path.is_file():
         return path.suffix.lower() in _SUFFIXES
-    with path.open("rb") as file:
+    with reading(path, "a file"), path.open("rb") as file:
         return file.read(4) == b"PAR1"
 
 
-def is_streamed(options: FileOptions) -> bool:
+def names_parquet_files(path: Path) -> bool:
+    """Whether it is a pattern, or a folder that holds some."""
+    return any(map(is_parquet, _inside(path))) if path.is_dir() else is_many(path)
+
+
+def can_be_streamed(source: Source) -> bool:
+    if not isinstance(source, FileOptions):
+        return False
+    return is_many(source.file) or is_parquet(source.file) or source.format == "parquet"
+
+
+def is_streamed(source: FileOptions) -> bool:
     """Many files always are. So is one, if there is a cluster to read it or it is too large."""
-    path = options.file
-    if is_many(path) or not (path.is_file() and (is_parquet(path) or options.format == "parquet")):
+    path = source.file
+    if not (path.is_file() and can_be_streamed(source)):
         return is_many(path)
     return has_cluster() or _EXPANSION * path.stat().st_size > total_memory()
 
@@ -55,12 +69,15 @@ def listed(options: FileOptions) -> list[Path]:
     return sorted(found, key=_naturally)
 
 
-def _inside(path: Path) -> list[Path]:
+def _inside(path: Path) -> Iterator[Path]:
     """Without what writers keep for themselves, such as _SUCCESS, _temporary/ and .part.crc."""
     if not path.is_dir():
-        return [path]
-    entries = (entry for entry in path.iterdir() if not entry.name.startswith(("_", ".")))
-    return [file for entry in entries for file in _inside(entry)]
+        yield path
+        return
+    with reading(path, "a folder"):
+        entries = [entry for entry in path.iterdir() if not entry.name.startswith(("_", "."))]
+    for entry in entries:
+        yield from _inside(entry)
 
 
 def _naturally(path: Path) -> list[str | int]:
