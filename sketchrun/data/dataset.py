@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from sketchrun.linalg.distributed import as_columns
-from sketchrun.linalg.matrix import BLOCK_ENTRIES, Dense, Matrix, Sparse, as_matrix
+from sketchrun.linalg.matrix import BLOCK_ENTRIES, ONE_BLOCK, Dense, Matrix, Sparse, as_matrix
 from sketchrun.linalg.views import Shifted, Weighted, constant_columns, far_columns
 
 LARGE = 2**25
@@ -153,7 +153,7 @@ class Dataset:
 
     def shifted(self, mean: np.ndarray, scale: np.ndarray) -> Matrix:
         """(A − mean) / scale, formed only if A is dense and small."""
-        limit = BLOCK_ENTRIES if isinstance(self.A, np.memmap) else LARGE
+        limit = BLOCK_ENTRIES if isinstance(self.A, np.memmap) else ONE_BLOCK
         if not isinstance(self.matrix, Dense) or self.matrix.stored >= limit:
             return Shifted(self.matrix, mean, scale)
         centred = self.matrix.toarray() - mean

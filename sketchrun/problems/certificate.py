@@ -26,6 +26,8 @@ _WIDENINGS = 8
 """Near the optimum, a face gains its last few coordinates in a round or two."""
 _GATHERED = 2**25
 """The most entries of a face's columns that are copied: 256 MB."""
+_SPARSE_WORK = 2**30
+"""Past this many multiplications for a dense factor, LSQR on the sparse columns is quicker."""
 
 
 class Bound(NamedTuple):
@@ -110,7 +112,7 @@ class Point:
         units = np.where(self.norms > 0, self.norms, nonzero(self.norms).min())[free]
         normals = face.normals[free] / units[:, None]
         normals /= nonzero(np.abs(normals).max(axis=0, initial=0))
-        if root or (len(free) <= FACTORABLE and n * len(free) <= _GATHERED):
+        if root or self._can_gather(len(free)):
             B = (root.R[:, free] if root else self.A.columns(free)) / units
             image, reach, proven = *self._newton(B, normals, pull[free] / units), True
             reach *= np.sqrt(root.stretch) if root else 1
@@ -129,6 +131,11 @@ class Point:
         if not left <= 1e-2 * reach + 1e3 * self._rounding * EPS / self.eps * np.sqrt(d):
             reach = np.inf  # the step failed, as it does where the cost falls along a null vector
         return normal, self._widened(reach, self.constraint.slack(self.x, normal), proven)
+
+    def _can_gather(self, columns: int) -> bool:
+        entries = self.A.shape[0] * columns
+        is_quick = not self.A.is_sparse or entries * columns <= _SPARSE_WORK
+        return columns <= FACTORABLE and entries <= _GATHERED and is_quick
 
     def _newton(
         self, B: np.ndarray, normals: np.ndarray, pull: np.ndarray

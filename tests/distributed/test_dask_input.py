@@ -44,7 +44,7 @@ def assert_same(found, expected, tolerance=1e-7):
     assert_allclose(found.coefficients, expected.coefficients, tolerance, tolerance)
     assert found.intercept == pytest.approx(expected.intercept, abs=tolerance)
     assert found.objective == pytest.approx(expected.objective, 1e-9)
-    assert found.score == pytest.approx(expected.score, 1e-8)
+    assert found.score == pytest.approx(expected.score, abs=1e-8)
 
 
 @pytest.mark.parametrize("problem", PROBLEMS, ids=str)

@@ -17,7 +17,6 @@ from sketchrun import solve
 from sketchrun.linalg.distributed import graph
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.xdist_group("one matrix")
 
 LOGISTIC = {"kind": "logistic", "lambda": 1e-3}
 PLUGIN = """
@@ -81,7 +80,7 @@ def test_what_fits_is_read_once_and_released(client, rows, tmp_path):
 
 
 def test_a_worker_that_dies_in_a_pass_changes_no_digit(client, rows, tmp_path, monkeypatch):
-    """Last, since it leaves one worker."""
+    """The other tests make do with the one that is left."""
     A, y = rows[0], rows[1] > 0
     fuse, passes, total = tmp_path / "fuse", [], graph.Graph.total
 

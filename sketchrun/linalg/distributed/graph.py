@@ -105,14 +105,13 @@ def _room(client: Any) -> float:
 
 
 def _awaited(client: Any, future: Any) -> Any:
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     had_workers = True
     try:
         while True:
             try:
-                wait(future, _PATIENCE)
-                return future.result()
+                return future.result(_PATIENCE)
             except TimeoutError:
                 if future.done():  # the task's own
                     return future.result()
