@@ -10,6 +10,6 @@ alpha: {start: 0.05, stop: 1.0, step: 0.05}
 m: 4 * alpha * k * log(d)   # k is the number of non-zeros of each trial's exact solution
 trials: 100
 seed: 0
-# A few draws on every tenth instance keep the forecast to a twentieth of the run's time.
+# A few draws on every tenth instance keep the forecast to a small part of the run's time.
 metrics: [{name: forecast, every: 10, draws: 8}]
 plot: {overlay: forecast}

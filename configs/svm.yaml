@@ -10,6 +10,6 @@ alpha: {start: 0.05, stop: 1.0, step: 0.05}
 m: 5 * alpha * k * log(d)   # d is the number of samples, and k that of support vectors
 trials: 100
 seed: 0
-# A few draws on every tenth instance keep the forecast to a twentieth of the run's time.
+# A few draws on every tenth instance keep the forecast to a small part of the run's time.
 metrics: [{name: forecast, every: 10, draws: 6}]
 plot: {overlay: forecast}

@@ -7,6 +7,7 @@ of G [R z], with the triangular factor [R z] and a Gaussian G of its height, whi
 import warnings
 from collections.abc import Iterator
 from functools import cache
+from itertools import islice
 from time import process_time
 
 import numpy as np
@@ -119,18 +120,17 @@ def accuracy() -> str:
     return f"{table(['Problem', 'Degrees of freedom', *header], rows)}\n\n{noise}"
 
 
+def coverage_row(name: str) -> list[object]:
+    instance, allowed = _instance(name), _DELTA * (2 + _DELTA)
+    mean, safe = forecaster_of(instance.program, instance.purpose).least_sizes(_DELTA)
+    trials = islice(_sketches(instance, safe), _COVERAGE_TRIALS)
+    return [name, mean, safe, f"{np.mean([excess <= allowed for excess, _ in trials]):.1%}"]
+
+
 def coverage() -> str:
-    """At the two sizes for δ: the measured mean ratio, and the share of sketches that is enough."""
-    rows, allowed = [], _DELTA * (2 + _DELTA)
-    for name in _PROBLEMS:
-        instance = _instance(name)
-        mean, safe = forecaster_of(instance.program, instance.purpose).least_sizes(_DELTA)
-        trials = zip(_sketches(instance, safe), range(_COVERAGE_TRIALS), strict=False)
-        share = np.mean([excess <= allowed for (excess, _), _ in trials])
-        rows.append(
-            [name, mean, f"{1 + _measured(instance, mean)[0][0]:.3f}", safe, f"{share:.1%}"]
-        )
-    return table(["Problem", "`m`", "Mean ratio there", "`m_95`", "Share enough there"], rows)
+    """The two sizes for δ, and the share of sketches that is enough at the second."""
+    header = "Problem", "`m`", "`m_95`", "Share enough at `m_95`"
+    return table(header, map(coverage_row, _PROBLEMS))
 
 
 def cost(trials: int = 40) -> str:

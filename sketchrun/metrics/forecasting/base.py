@@ -64,10 +64,10 @@ class Forecaster:
         excess = delta * (2 + delta)
 
         def on_average(forecaster: Forecaster, m: int) -> bool:
-            found = forecaster.at(m)
             if not self.optimum:
-                return found.recovered >= 1 / 2
-            return bool(np.isfinite(found.ratio) and found.ratio - 1 <= excess)
+                return forecaster.share_within(m, excess) >= 1 / 2
+            ratio = forecaster.at(m).ratio
+            return bool(np.isfinite(ratio) and ratio - 1 <= excess)
 
         def mostly(forecaster: Forecaster, m: int) -> bool:
             return forecaster.share_within(m, excess) >= CONFIDENCE
