@@ -11,7 +11,7 @@ OTHERS := $(filter-out $(FIGURES) $(ON_MNIST) $(ON_CIFAR10),$(sort $(basename $(
 # The tests start many processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: figures figures-all mnist cifar10 install test lint check check-quick check-all bench
+.PHONY: figures figures-all mnist cifar10 install test lint check check-quick check-all docs bench
 
 # A failed trial ends make with an error, but only after the other sweeps and the page.
 define sweep
@@ -53,6 +53,9 @@ check-quick: .venv/installed
 
 check-all: .venv/installed
 	$(SKETCHRUN) check $(FIGURES) $(OTHERS) $(FLAGS)
+
+docs: .venv/installed
+	$(BIN)/python scripts/api_reference.py
 
 bench: .venv/installed
 	$(BIN)/python -m pip install --quiet -e ".[bench]"

@@ -4,7 +4,7 @@ from importlib import import_module
 from time import time
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 _IMPORTED = time()  # a source file that is edited after this may not be what was loaded
 
 __all__ = [

@@ -1,6 +1,9 @@
 """The docs' examples run, and their links lead somewhere."""
 
+import doctest
+import inspect
 import re
+import runpy
 import shlex
 
 import numpy as np
@@ -12,6 +15,8 @@ from sketchrun.config.loading import load_config
 from sketchrun.runner.plan import make_plan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = runpy.run_path(str(ROOT / "scripts/api_reference.py"))
+PUBLIC = dict(REFERENCE["public"]())
 
 
 def blocks(page, language):
@@ -31,15 +36,36 @@ def test_the_reference_configs_have_plans(tmp_path):
     assert [len(plan.points) for plan in plans] == [240, 9]
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/own-data.md"])
-def test_the_commands_on_a_users_table_run(cli, name):
-    table = np.random.default_rng(0).normal(size=(3000, 3))
-    pd.DataFrame(table, columns=["area", "rooms", "price"]).to_csv("houses.csv", index=False)
-    write("houses.yaml", *blocks(ROOT / name, "yaml"))
-    commands = [line for text in blocks(ROOT / name, "sh") for line in text.splitlines()]
-    words = [shlex.split(line, comments=True)[1:] for line in commands if "houses" in line]
-    assert words
-    assert [cli(*command).code for command in words] == [0] * len(words)
+@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md", "docs/own-data.md"])
+def test_the_commands_on_the_penguins_run_as_typed(cli, name):
+    for config in blocks(ROOT / name, "yaml"):
+        write("penguins.yaml", config)
+    lines = [line for text in blocks(ROOT / name, "sh") for line in text.splitlines()]
+    commands = [shlex.split(line, comments=True) for line in lines if re.search("penguins|example", line)]
+    outcomes = [cli(*words[1:]) for words in commands]
+    assert len(outcomes) > 1
+    assert [outcome.code for outcome in outcomes] == [0] * len(outcomes)
+    for shown in blocks(ROOT / name, "text"):
+        assert set(shown.splitlines()) - {"..."} <= set(outcomes[1].out.splitlines())
+
+
+def test_the_api_reference_is_current():
+    assert (ROOT / "docs/api.md").read_text("utf-8") == REFERENCE["page"](), "run: make docs"
+
+
+@pytest.mark.parametrize(("name", "value"), PUBLIC.items(), ids=PUBLIC)
+def test_a_public_docstring_has_each_parameter_and_an_example_that_runs(name, value):
+    documented = " ".join(re.findall(r"^ *(\S.*) : ", value.__doc__, re.M))
+    if inspect.isfunction(value):
+        parameters = set(inspect.signature(value).parameters) - {"self"}
+        assert "Returns" in value.__doc__
+    else:
+        parameters = set(getattr(value, "model_fields", ()))
+    assert parameters <= set(re.findall(r"\w+", documented))
+    test = doctest.DocTestParser().get_doctest(value.__doc__, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
+    assert not failed
+    assert attempted or name.startswith("Result.")  # these share the example of their class
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

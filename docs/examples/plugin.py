@@ -1,12 +1,14 @@
-"""A sketch, a constraint and a solver of your own.
+"""A sketch, a constraint, a solver, a method and a metric of your own.
 
 sketchrun sweep docs/examples/plugin.yaml --plugin docs/examples/plugin.py
 """
 
+from typing import ClassVar
+
 import numpy as np
 from scipy.optimize import nnls
 
-from sketchrun import Constraint, NonNegative, Sketch, Solver, register
+from sketchrun import Constraint, Method, Metric, NonNegative, Sketch, Solver, register
 
 
 @register("ternary")
@@ -37,3 +39,24 @@ class LawsonHanson(Solver):
 
     def minimize(self, program, start):
         return nnls(program.A.toarray(), program.y)[0]
+
+
+@register("averaged")
+class Averaged(Method):
+    """The mean of the solutions of several independent sketches."""
+
+    copies: int = 4
+
+    def solve(self, program, m, draw, solver):
+        sketches = (draw.sketched(program, m, copy) for copy in range(self.copies))
+        return np.mean([solver.solve(small).x for small in sketches], axis=0)
+
+
+@register("worst_miss")
+class WorstMiss(Metric):
+    """The largest error in any one coefficient."""
+
+    columns: ClassVar = {"worst_miss": "largest error in a coefficient"}
+
+    def measure(self, trial):
+        return {"worst_miss": np.abs(trial.solution.x - trial.instance.exact.x).max()}

@@ -1,9 +1,11 @@
 # Needs --plugin docs/examples/plugin.py
-title: A sketch, a constraint and a solver from a plug-in
+title: Parts from a plug-in
 data: {ensemble: regression, n: 400, d: 10}
 sketch: [gaussian, ternary]
 cases:
   increasing: {problem: {kind: increasing}}
   non-negative: {problem: {kind: nonnegative}, solver: lawson_hanson}
+  averaged: {problem: {kind: least_squares}, method: averaged}
+metrics: worst_miss
 m: [20, 40, 80]
 trials: 5

@@ -5,7 +5,15 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the place, and is fit to show as it is."""
+    """Bad input. The message names the cause and the place, and is fit to show as it is.
+
+    Examples
+    --------
+    >>> import sketchrun
+    >>> sketchrun.solve([[1], [2]], [1, 2], "laso")
+    Traceback (most recent call last):
+    sketchrun.core.errors.InputError: problem: unknown problem 'laso'; did you mean 'lasso'?
+    """
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

@@ -17,7 +17,19 @@ METHODS: Registry[Method] = Registry("method")
 
 
 class Method(Part):
-    """A way from a program and a sketch to a solution. Define `solve`; the rest is optional."""
+    """A way from a program and a sketch to a solution. Define `solve`; the rest is optional.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> class BestOfThree(sketchrun.Method):
+    ...     def solve(self, program, m, draw, solver):
+    ...         found = [solver.solve(draw.sketched(program, m, i)) for i in range(3)]
+    ...         return min(found, key=lambda solution: program.objective(solution.x))
+    >>> A = np.random.default_rng(0).normal(size=(500, 3))
+    >>> sketchrun.solve(A[:, :2], A[:, 2], method=BestOfThree(), m=50, rng=0).m
+    50
+    """
 
     registry: ClassVar = METHODS
     sketches: ClassVar[bool] = True

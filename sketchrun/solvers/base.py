@@ -20,7 +20,19 @@ SOLVERS: Registry[Solver] = Registry("solver")
 
 
 class Solver(Part):
-    """Define `takes` and `minimize`."""
+    """A back end. Define `takes` and `minimize`; the program certifies what it returns.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> class Lapack(sketchrun.Solver):
+    ...     def takes(self, problem):
+    ...         return isinstance(problem, sketchrun.Unconstrained)
+    ...     def minimize(self, program, start):
+    ...         return np.linalg.lstsq(program.A.toarray(), program.y)[0]
+    >>> sketchrun.solve([[1], [2], [3]], [1, 2, 4], solver=Lapack()).status
+    'optimal'
+    """
 
     registry: ClassVar = SOLVERS
     priority: ClassVar[int] = 0
