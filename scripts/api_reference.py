@@ -42,7 +42,9 @@ def _entry(name: str, value: Any) -> Iterator[str]:
     yield f"## {name}"
     if inspect.isfunction(value):
         given = inspect.signature(value)
-        bare = [p.replace(annotation=p.empty) for p in given.parameters.values() if p.name != "self"]
+        bare = [
+            p.replace(annotation=p.empty) for p in given.parameters.values() if p.name != "self"
+        ]
         yield f"`{name}{inspect.Signature(bare)}`"
     yield lead.strip()
     yield from map(_section, sections[::2], sections[1::2])

@@ -6,8 +6,6 @@ import re
 import runpy
 import shlex
 
-import numpy as np
-import pandas as pd
 import pytest
 from helpers import ROOT, write
 
@@ -41,7 +39,9 @@ def test_the_commands_on_the_penguins_run_as_typed(cli, name):
     for config in blocks(ROOT / name, "yaml"):
         write("penguins.yaml", config)
     lines = [line for text in blocks(ROOT / name, "sh") for line in text.splitlines()]
-    commands = [shlex.split(line, comments=True) for line in lines if re.search("penguins|example", line)]
+    commands = [
+        shlex.split(line, comments=True) for line in lines if re.search("penguins|example", line)
+    ]
     outcomes = [cli(*words[1:]) for words in commands]
     assert len(outcomes) > 1
     assert [outcome.code for outcome in outcomes] == [0] * len(outcomes)

@@ -180,7 +180,7 @@ class Dense(Matrix):
     def tdot(self, r: np.ndarray) -> np.ndarray:
         A, n = self.array, len(r)
         plain = r.ndim == 1 and A.dtype == float and A.flags.c_contiguous
-        if not (plain and n >= 8 * _RUN and A.size < ONE_BLOCK):
+        if not (plain and n >= 32 * _RUN and A.size < ONE_BLOCK):
             return self.premultiply(r.T).T
         end = n - n % _RUN
         runs = r[:end].reshape(-1, 1, _RUN) @ np.asarray(A[:end]).reshape(-1, _RUN, A.shape[1])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack, qr, solve_triangular
+from scipy.linalg import lapack, qr
 
 from sketchrun.core.streams import generator, random_signs
 from sketchrun.linalg.factor import EPS, FACTORABLE, QUICK_TO_FACTOR, nonzero
@@ -105,7 +105,10 @@ class Root:
     def _solve(self, b: np.ndarray, transposed: bool = False) -> np.ndarray:
         if not b.size:
             return b
-        return solve_triangular(self._square, b, int(transposed), check_finite=False)
+        square = self._square
+        if square.flags.f_contiguous:
+            return lapack.dtrtrs(square, b, lower=False, trans=transposed)[0]
+        return lapack.dtrtrs(square.T, b, lower=True, trans=not transposed)[0]
 
 
 def has_cheap_root(A: Matrix) -> bool:

@@ -68,7 +68,7 @@ class OneShot(LeftMethod):
         unique = program.constraint.picks_one_solution
         unique = unique or not small.is_zero(small.objective(solution.x), solution.x)
         phases = solution.phases.plus(seconds)
-        return replace(solution, dual=None, phases=phases, unique=unique, m=m, route="")
+        return solution.but(dual=None, phases=phases, unique=unique, m=m, route="")
 
     def accuracy(self, program: LeastSquares, solution: Solution, state: Products) -> Accuracy:
         return suboptimality(program, state.sketched(program, solution.m or 1)[0].A, solution.x)

@@ -132,7 +132,7 @@ class _Factored:
 
     @cached_property
     def root(self) -> Root:
-        return Root(self.L.T / self.units, np.arange(len(self.L)), self.units)
+        return Root((self.L / self.units[:, None]).T, np.arange(len(self.L)), self.units)
 
     def solve_with_rows_up_to(self, m: int, b: np.ndarray) -> np.ndarray:
         """Woodbury's identity: more rows B make the Gram matrix L(I + WWᵀ)Lᵀ, with W = L⁻¹Bᵀ."""

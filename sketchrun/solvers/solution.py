@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class Solution:
     status: Status = Status.UNCERTIFIED
     gap: float = np.inf
     """Of the program that was solved, which for a sketching method is the sketched one."""
-    phases: Phases = field(default_factory=Phases)
+    phases: Phases = Phases()
     """Without the certificate's time."""
     unique: bool = True
     """False where the sketched program has many solutions, and the solver chose among them."""
@@ -74,4 +74,10 @@ class Solution:
         gap, status = program.gap(self.x, self.dual), Status.OPTIMAL
         if not gap <= program.tolerance:
             status = Status.STOPPED if budgeted and np.isfinite(gap) else Status.UNCERTIFIED
-        return replace(self, status=status, gap=gap, **changes)
+        return self.but(status=status, gap=gap, **changes)
+
+    def but(self, **changes: Any) -> Self:
+        """As `dataclasses.replace`, which would take a twentieth of a small solve's time."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **changes)
+        return other
