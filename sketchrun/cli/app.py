@@ -1,5 +1,6 @@
 """The commands and their options. Each imports its work when it runs, so that --help is quick."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -201,6 +202,34 @@ def solve(
     options = options._replace(targets=target or (), problem=problem, intercept=intercept)
     with advising(config):
         raise typer.Exit(solves.solve(config, options, m, delta, out, json))
+
+
+@app.command()
+def forecast(
+    config: Source,
+    target: Target = None,
+    problem: Problem = None,
+    intercept: Intercept = None,
+    delta: Annotated[
+        float | None, Option(help="Also find the least m for this accuracy.", metavar="D")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(help="Write forecast.csv and its figure here.", metavar="DIR")
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print the forecast as JSON.")] = False,
+    seed: Seed = None,
+    set_: Set = None,
+    plugin: Plugin = None,
+) -> None:
+    """Forecast how good a sketch of each size will be, without running one."""
+    from sketchrun.cli import forecasts
+    from sketchrun.cli.data_files import advising, worded
+
+    options = Options(None, seed, None, set_ or [], plugin or [])
+    options = options._replace(targets=target or (), problem=problem, intercept=intercept)
+    with advising(config):
+        wording = partial(worded, source=config)
+        raise typer.Exit(forecasts.forecast(options.load(config), delta, out, json, wording))
 
 
 @app.command("list")

@@ -105,6 +105,12 @@ def test_a_sweep_chooses_its_sizes_and_records_them(cli, penguins):
     assert "countsketch" in cli(*command[1:], "--dry-run").out
 
 
+def test_a_forecast_of_a_file(cli, penguins):
+    code, out, err = cli("forecast", *MASS, "--delta", 0.05, "--json")
+    assert code == 0 and json.loads(out), err
+    assert "--target year" in cli("forecast", "penguins.csv").err
+
+
 def test_a_small_solve_imports_nothing_heavy(cli, penguins):
     rows = "".join(f'{i},"1,{i}00.5",NA,2024-01-1{i},{"uv"[i % 2]},{i * i}\n' for i in range(9))
     write("odd.csv", f"T\n\nid,a,b,day,k,y\n{rows.replace('NA', '7', 8)}Total,,,,,204\nA note\n")
