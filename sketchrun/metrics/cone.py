@@ -5,11 +5,18 @@ import numpy as np
 from sketchrun.fitting import Instance
 from sketchrun.linalg.factor import compress, nonzero, unit_column_svd
 from sketchrun.linalg.matrix import Dense
-from sketchrun.problems import LeastSquares
+from sketchrun.problems import Constraint, LeastSquares, Problem
 from sketchrun.solvers import Auto, Solution, Status
 
 _STEP = 1e-4
 """How far from Ax* the set is probed, relative to ‖Ax*‖."""
+_CLOSE_ENOUGH = 1e-6
+"""A gap this small puts the projection of a unit vector within 0.01, below the sampling error."""
+
+
+def has_cone(problem: Problem) -> bool:
+    """Whether the problem is least squares over a set. One with a penalty has no tangent cone."""
+    return isinstance(problem, Constraint) and not problem.defines("penalty")
 
 
 class TangentCone:
@@ -36,6 +43,6 @@ class TangentCone:
             return 0.0
         t = self.reach / np.linalg.norm(v)
         found = Auto().solve(LeastSquares(self.A, self.apex + t * v, self.constraint), self.start)
-        if found.status != Status.OPTIMAL:
+        if found.status != Status.OPTIMAL and not found.gap <= _CLOSE_ENOUGH:
             raise ArithmeticError(f"a projection onto the tangent cone has the gap {found.gap:.1e}")
         return float(np.linalg.norm(self.A.dot(found.x) - self.apex) / t)

@@ -10,15 +10,18 @@ from sketchrun.core.parts import register
 from sketchrun.core.streams import random_signs, stream
 from sketchrun.fitting import Instance
 from sketchrun.linalg.factor import QUICK_TO_FACTOR
+from sketchrun.methods import Method
 from sketchrun.metrics.base import Metric, Trial
-from sketchrun.metrics.cone import TangentCone
-from sketchrun.problems import Constraint, LeastSquares
+from sketchrun.metrics.cone import TangentCone, has_cone
+from sketchrun.problems import LeastSquares, Problem
 
 
 class _MonteCarlo(Metric):
-    problems: ClassVar = Constraint
     samples: Annotated[int, Field(ge=2, le=10**6)] = 32
     """Random directions for each instance. Each costs two solves."""
+
+    def applies(self, problem: Problem, method: Method) -> bool:
+        return has_cone(problem)
 
     def reaches(self, instance: Instance, directions: Iterable[np.ndarray]) -> np.ndarray:
         """How far the cone reaches along each direction, and along its opposite."""
@@ -64,8 +67,8 @@ def _gaussian_width(instance: Instance[LeastSquares], metric: Width) -> dict[str
     return {
         **_average("width", reaches.max(axis=1)),
         **_average("statistical_dimension", (reaches**2).mean(axis=1)),
-        # Corollary 2's √rank holds for every set.
-        "width_bound": bound if np.isfinite(bound) else np.sqrt(instance.rank),
+        # Corollary 2's √rank holds for every set, as in equations (15) and (40).
+        "width_bound": min(bound, np.sqrt(instance.rank)),
     }
 
 

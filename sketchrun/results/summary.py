@@ -48,6 +48,12 @@ def summarize(trials: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         summary[target] = column.mean().where(complete)
         if name.endswith("_stderr"):  # of the mean of the estimates, which trials may share
             summary[target] = np.sqrt((values[name] ** 2).groupby(point).mean() / column.nunique())
+        if name.endswith("_violated"):  # blank in the trials where the theorem's condition fails
+            summary[target], theorem = column.mean(), name.removesuffix("_violated")
+            if f"{theorem}_tightness" in means:  # runs stored without it have 0 in place of blank
+                summary[f"{theorem}_checked"] = column.count()
+        if name.endswith("_tightness"):  # the trial that came closest to its bound
+            summary[target] = column.max()
     if "m" in layout.keys:
         summary["mean_m"] = summary["m"]
     if layout.delta:

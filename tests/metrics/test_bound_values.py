@@ -23,8 +23,11 @@ def test_lemma_1():
 def test_the_bounds_on_the_width():
     width = [{"name": "width", "samples": 2}]
     assert_allclose(one_trial(A, "least_squares", width, m=9).width_bound, np.sqrt(5))
-    row = one_trial(np.linalg.qr(A)[0], {"kind": "lasso", "radius": 0.1}, width, m=9)
-    assert_allclose(row.width_bound, 6 * np.sqrt(row.k * np.log(5)))  # equation (20)
+    lasso = {"kind": "lasso", "radius": 0.01}
+    assert_allclose(one_trial(A, lasso, width, m=9).width_bound, np.sqrt(5))  # less than (20)
+    config = {"problem": lasso, "metrics": width, "m": 9}
+    row = run(config, A=np.eye(300), y=np.arange(300.0), trials=1).iloc[0]
+    assert_allclose(row.width_bound, 6 * np.sqrt(np.log(300)))  # equation (20) with k = 1
 
 
 def test_the_recovery_bounds():
@@ -32,7 +35,9 @@ def test_the_recovery_bounds():
     row = one_trial(A, {"kind": "square", "lambda": 9}, metrics, m=2)
     spectrum = np.linalg.svd(A, compute_uv=False)
     assert spectrum[2] <= row.spectral_residual <= spectrum[0]
-    assert_allclose(row.recovery_bound, np.sqrt(1 / 60 / (2 * 9)) * row.spectral_residual)
+    naive = one_trial(A, {"kind": "square", "lambda": 9}, [], m=2, estimator="zero_order").error
+    assert naive < 1
+    assert_allclose(row.recovery_bound, np.sqrt(1 / 60 / (2 * 9)) * row.spectral_residual * naive)
     row = one_trial(A, {"kind": "l1", "lambda": 9}, metrics, m=2)
     assert_allclose(row.absolute_recovery_bound, np.sqrt(6 * 60) / 9 * row.spectral_residual)
 

@@ -1,0 +1,108 @@
+"""The statistical risk of right sketches (Lacotte–Pilanci, section VIII)."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from sketchrun.core.parts import register
+from sketchrun.linalg.factor import orthonormal_basis, spectral_norm
+from sketchrun.methods import Method
+from sketchrun.methods.right import Oblivious
+from sketchrun.methods.subspace import Subspace
+from sketchrun.metrics.base import Metric, SubspaceTrial
+from sketchrun.metrics.spectrum import dense, singular_values
+from sketchrun.metrics.verdict import verdict, verdict_columns
+from sketchrun.problems import Problem, Square
+
+_FLOOR_CONSTANT = 1 / 4096
+"""c₀ of Theorem 9."""
+_LEAST_DIMENSION = 4
+"""Theorem 9 and Corollary 2 assume dₛ ≥ 4."""
+_LEAST_DECAY_TO_NOISE = 5408
+"""Corollary 2 assumes that nν/σ² is at least this."""
+
+
+@register("risk")
+class Risk(Metric):
+    """The worst risk of sketched ridge regression over ‖x0‖ ≤ 1, with Theorem 9 and Corollary 2."""
+
+    columns: ClassVar = {
+        "risk": "risk  sup E‖A(x̂ − x₀)‖²",
+        "limit_risk": "risk of Qa as λ → 0",
+        "bayes_risk": "Bayes risk: no estimator does better",
+        "minimax_rate": "σ² dₛ / n",
+        "statistical_dimension": "statistical dimension",
+        "minimax_floor": "floor of Theorem 9",
+        **verdict_columns("minimax_floor", "Theorem 9"),
+        "risk_bound": "bound of Corollary 2",
+        **verdict_columns("risk_bound", "Corollary 2"),
+    }
+
+    def applies(self, problem: Problem, method: Method) -> bool:
+        linear = isinstance(problem, Square) and not problem.kernel
+        if not isinstance(method, Subspace) or method.line_search:
+            return False
+        return linear and method.iterations == 1
+
+    def measure(self, trial: SubspaceTrial) -> dict[str, float]:
+        instance, noise = trial.instance, trial.instance.data.noise_variance
+        if noise is None or instance.program.intercept or instance.program.counts is not None:
+            return {}
+        A, values = dense(instance), instance.derived(singular_values)
+        AQ, next_squares = A @ trial.solution.embedding.Q, np.append(values[1:] ** 2, 0.0)
+        dimension = 1 + int(np.argmax(noise * np.arange(1, len(values) + 1) >= next_squares))
+        basis = orthonormal_basis(AQ)
+        bias = spectral_norm(A - basis @ (basis.T @ A)) ** 2
+        limit = noise * basis.shape[1] + bias  # equation (74)
+        found = {
+            "risk": _ridge_risk(trial, A, AQ, noise),
+            "limit_risk": limit,
+            "bayes_risk": bayes_risk(values, noise),
+            "minimax_rate": noise * dimension,
+            "statistical_dimension": dimension,
+        }
+        gaussian = isinstance(trial.method, Oblivious) and trial.draw.sketch.name == "gaussian"
+        if not (gaussian and noise and dimension >= _LEAST_DIMENSION):
+            return found
+        if bias <= next_squares[dimension - 1] / 2:
+            floor = found["minimax_floor"] = _FLOOR_CONSTANT * next_squares[dimension - 1]
+            found |= verdict("minimax_floor", floor, limit)
+        if trial.m == 4 * dimension and _decay(values) >= _LEAST_DECAY_TO_NOISE * noise:
+            bound = found["risk_bound"] = 5 * noise * dimension  # equation (64)
+            found |= verdict("risk_bound", limit, bound)
+        return found
+
+
+def _ridge_risk(trial: SubspaceTrial, A: np.ndarray, AQ: np.ndarray, noise: float) -> float:
+    """The fit is Hy, so the risk is exactly ‖(I − H)A‖² + v·tr(HᵀH) for noise of variance v."""
+    program = trial.instance.program
+    ridge = program.loss.lambda_ / program.weight
+    U, s, _ = np.linalg.svd(AQ, full_matrices=False)
+    H = (U * (s**2 / (s**2 + ridge))) @ U.T
+    if trial.method.estimator != "zero_order":
+        H = A @ (A.T - A.T @ H) / ridge
+    return spectral_norm(A - H @ A) ** 2 + noise * float(np.vdot(H, H))
+
+
+def bayes_risk(values: np.ndarray, noise: float) -> float:
+    """A floor under the worst risk of every estimator, sketched or not.
+
+    Let the first k singular coordinates of A x0 be ±τ at random, with τ such that ‖x0‖ = 1. The
+    posterior mean has the risk τ² E[1 − tanh(s² + sg)] in each, for s = τ/√noise and normal g.
+    """
+    if not noise:
+        return 0.0
+    with np.errstate(divide="ignore", over="ignore"):
+        tau_squared = 1 / np.cumsum(values**-2.0)
+    g, weights = np.polynomial.hermite_e.hermegauss(100)
+    s = np.sqrt(tau_squared / noise)[:, None]
+    missed = (1 - np.tanh(s**2 + s * g)) @ weights / weights.sum()
+    return float(np.max(np.arange(1, len(values) + 1) * tau_squared * missed))
+
+
+def _decay(values: np.ndarray) -> float:
+    """ν if σⱼ = exp(−νj/2) up to rounding, and otherwise 0."""
+    if values[0] >= 1:
+        return 0.0
+    expected = values[0] ** np.arange(1, len(values) + 1)
+    return -2 * np.log(values[0]) if np.allclose(values, expected, 1e-6, 1e-12) else 0.0
