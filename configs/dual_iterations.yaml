@@ -1,6 +1,7 @@
 title: Iterative dual random projection, logistic loss, n = 100, d = 4096, λ = 1
 claim: >-
-  Zhang et al., Theorem 5: with one sketch, reused, the error falls geometrically.
+  Zhang et al., Theorem 5: with one sketch, reused, the error falls geometrically. Its condition
+  holds at rank 3 and m = 1024 only.
 data: {ensemble: spectrum, n: 100, d: 4096, decay: polynomial}
 problem: {kind: logistic, lambda: 1, reduction: sum}
 cases:

@@ -1,9 +1,9 @@
-# Zhang et al. 2013 have no figures. This draws their Theorems 2, 3 and 6; their losses are sums.
+# Zhang et al. 2013 have no figures. This draws their Theorems 2 and 3; their losses are sums.
 title: Dual random projection, logistic loss, n = 100, d = 8192, λ = 1
 claim: >-
   Zhang et al., Theorems 2 and 3: on low-rank data the recovered solution has an error of the order
-  of √(r log r / m), while the naive one's grows as √(d/m). By Theorem 6, nearly low rank
-  will do too.
+  of √(r log r / m), while the naive one's grows as √(d/m). At full rank their condition
+  fails, and no bound is drawn.
 data: {ensemble: spectrum, n: 100, d: 8192, decay: polynomial}
 problem: {kind: logistic, lambda: 1, reduction: sum}
 cases:

@@ -1,7 +1,7 @@
 # Lacotte and Pilanci 2020, section III-C. The error is measured in the RKHS norm.
 title: Kernel logistic regression on 600 digits, even against odd, λ = 1e-3
 claim: >-
-  Lacotte–Pilanci, section III-C: the adaptive method carries over to a kernel's space, with the same
+  Lacotte–Pilanci, Theorem 3: the adaptive method carries over to a kernel's space, with the same
   guarantee in its norm.
 data: {dataset: digits, classes: parity, train: 600}
 problem: {kind: logistic, lambda: 1e-3, kernel: gaussian, kernel_gamma: 0.05}

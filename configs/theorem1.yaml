@@ -1,22 +1,23 @@
 # Theorem 1 of Pilanci and Wainwright 2015 in one picture: m is a multiple of each instance's W²(AK).
+# Every class has at least three times as many rows as its largest sketch.
 title: Every problem class against m / W²(AK), Gaussian sketch
 claim: >-
   Pilanci–Wainwright, Theorem 1: m ≥ c W²(AK)/δ² rows give a δ-optimal solution, whatever the
   constraint. So m / W²(AK) should govern the ratio in every class.
-data: {ensemble: regression, n: 1024, d: 60}
+data: {ensemble: regression, n: 4096, d: 60}
 cases:
   least squares: {problem: {kind: least_squares}}
   Lasso: {data: {sparsity: 8}, problem: {kind: lasso, radius: 5}}
   denoising:
-    data: {ensemble: sparse_signal, d: 256, sparsity: 8, noise_variance: 0.01}
-    problem: {kind: lasso, radius: planted}
-  SVM: {data: {ensemble: mixture, samples: 256}, problem: {kind: svm}}
+    data: {ensemble: sparse_signal, d: 2048, sparsity: 2, noise_variance: 0.001}
+    problem: {kind: lasso, radius: 1.5}
+  SVM: {data: {ensemble: mixture, samples: 2048}, problem: {kind: svm}}
   portfolio:
-    data: {ensemble: returns, n: 1024, d: 60}
+    data: {ensemble: returns, n: 4096, d: 60}
     problem: {kind: portfolio, min_return: 0.0015}
   nuclear norm:
-    data: {ensemble: matrix_sensing, n: 1024, rows: 8, columns: 8, rank: 2}
-    problem: {kind: nuclear, radius: planted}
+    data: {ensemble: matrix_sensing, n: 4096, rows: 8, columns: 8, rank: 2}
+    problem: {kind: nuclear, radius: 4}
   group Lasso:
     data: {sparsity: 3, run_length: 5}
     problem: {kind: group_lasso, radius: 5, group_size: 5}
