@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 from sketchrun.api.forecasting import Outlook, by_target, checked_delta, labelled, outlook
+from sketchrun.cli.clusters import on_cluster
+from sketchrun.cli.options import Options
 from sketchrun.cli.terminal import say, show
 from sketchrun.config.labels import label
 from sketchrun.config.loading import Config
@@ -47,13 +50,15 @@ def forecast(
     out: Path | None,
     as_json: bool,
     worded: Callable[[str], str] = str,
+    options: Options | None = None,
 ) -> int:
     """Forecast each problem of a config, at its sizes. `worded` words a note for the user."""
     delta, groups, notes = checked_delta(delta) or config.header.delta, _groups(config), [SCOPE]
     if out:
         _check_out(out, [path for _, points in groups for path in points[0].data.part.files()])
     try:
-        cases = list(_cases(config, groups, delta, notes))
+        with on_cluster(options, groups[0][1][0].data.part, say) if options else nullcontext():
+            cases = list(_cases(config, groups, delta, notes))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a solver's or a plug-in's
