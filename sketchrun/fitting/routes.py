@@ -5,6 +5,7 @@ from functools import partial
 from math import isqrt
 from time import perf_counter
 
+from sketchrun.fitting import sparse
 from sketchrun.linalg.root import has_cheap_root
 from sketchrun.methods import Draw, costs
 from sketchrun.methods.full import solve_in_full, without_offsets
@@ -43,7 +44,9 @@ def cheapest(program: Program, delta: float | None, draw: Draw, solver: Solver) 
 
 
 def _least_squares(program: LeastSquares, draw: Draw) -> Solution | Phases:
-    if not Refined().suits(program):
+    if program.A.is_sparse and not program.known_root and (found := sparse.least_squares(program)):
+        return found
+    if not _is_tall(program):
         return Phases()
     if (root := program.known_root) and root.distortion:  # another target's sketch
         began, found = perf_counter(), converged(program, root)
@@ -51,12 +54,18 @@ def _least_squares(program: LeastSquares, draw: Draw) -> Solution | Phases:
     if (
         has_sparse_solutions(program)
         and not program.known_root
-        and (sparse := _few_columns(program))
+        and (found := _few_columns(program))
     ):
-        return sparse
+        return found
     if program.known_root or _exact_cost(program) <= costs.preconditioned_costs(program)[1].min():
         return Refined().solve(program)
     return Preconditioned().grow(program, 0.0, draw, Auto())
+
+
+def _is_tall(program: LeastSquares) -> bool:
+    """With fewer rows, a factor is not much smaller than the matrix, or as sparse."""
+    n, d = program.A.shape
+    return n > 2 * (d + 1) and Refined().suits(program)
 
 
 def _few_columns(program: LeastSquares) -> Solution | None:
@@ -84,7 +93,7 @@ def _approximate(
     m = first_size(program.A.shape[1], delta)
     precise = min(_exact_cost(program), costs.preconditioned_costs(program)[1].min())
     precise = min(precise, _SCREENING) if has_sparse_solutions(program) else precise
-    if not Refined().suits(program) or 2 * (costs.sketch_cost(program.A, m) + 2) > precise:
+    if not _is_tall(program) or 2 * (costs.sketch_cost(program.A, m) + 2) > precise:
         return Phases()
     method = OneShot()
     state = method.init(draw)
@@ -96,11 +105,11 @@ def _approximate(
 
 def _smooth(program: Regularized, draw: Draw) -> Solution | Phases:
     (n, d), A = program.A.shape, program.A
-    if (
-        NewtonSketch().refusal(program.loss, program.intercept)
-        or not has_cheap_root(A)
-        or n < 4 * d
-    ):
+    if NewtonSketch().refusal(program.loss, program.intercept):
+        return Phases()
+    if A.is_sparse and (found := sparse.smooth_loss(program)):
+        return found
+    if not has_cheap_root(A) or n < 4 * d:
         return Phases()
     if costs.gram_cost(A) <= costs.sketch_cost(A, costs.hessian_size(A)) + 2:
         return QuasiNewton().solve(program)

@@ -8,6 +8,8 @@ from sketchrun.core.parts import register
 from sketchrun.linalg.factor import QUICK_TO_FACTOR, nonzero
 from sketchrun.linalg.matrix import Dense, Matrix, Sparse
 from sketchrun.linalg.root import root_of
+from sketchrun.linalg.structured import Stacked
+from sketchrun.linalg.views import Shifted, Weighted
 from sketchrun.problems import LeastSquares, Problem
 from sketchrun.problems.constraints.base import smallest
 from sketchrun.problems.constraints.penalized import L1Penalty
@@ -53,8 +55,17 @@ class ActiveSet(Solver):
 
 
 def _signed(A: Matrix, chosen: np.ndarray, signs: np.ndarray) -> Matrix:
-    if isinstance(A, Sparse) and A.is_sparse:
-        return Sparse(A.array[:, chosen] * signs)
+    """The chosen columns times their signs. Those of a sparse matrix stay sparse in any view."""
+    match A if A.is_sparse else None:
+        case Sparse(array=array):
+            return Sparse(array[:, chosen] * signs)
+        case Shifted(inner=inner, mean=mean, gain=gain):
+            part, scale = _signed(inner, chosen, signs), 1 / gain[chosen]
+            return Shifted(part, mean[chosen] * signs, scale, keep_constants=True)
+        case Weighted(inner=inner, roots=roots, ones=False):
+            return Weighted(_signed(inner, chosen, signs), roots)
+        case Stacked(top=top, bottom=bottom):
+            return Stacked(_signed(top, chosen, signs), _signed(bottom, chosen, signs))
     return Dense(A.columns(chosen) * signs)
 
 

@@ -29,28 +29,36 @@ class LSQR(Solver):
         )
 
     def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
-        A, (n, d) = program.A, program.A.shape
-        if n <= d:
-            return _lsqr(A, program.y, np.ones(d))
-        # Unit columns converge faster, but change which of many solutions is the least.
-        units = nonzero(A.column_norms)
-        found = _lsqr(A, program.y, units)
-        if _has_independent_columns(A, units):
-            return found
-        least = _lsqr(A, program.y, np.ones(d))
-        return least if program.gap(least.x) <= program.tolerance else found
+        return least_norm(program)
 
 
-def _has_independent_columns(A: Matrix, units: np.ndarray) -> bool:
+def least_norm(program: LeastSquares, most: int = 0) -> Solution:
+    """With `most`, a solution of that many iterations is one that has not converged."""
+    A, (n, d) = program.A, program.A.shape
+    if n <= d:
+        return _lsqr(A, program.y, np.ones(d), most)
+    # Unit columns converge faster, but change which of many solutions is the least.
+    units = nonzero(A.column_norms)
+    found = _lsqr(A, program.y, units, most)
+    if 0 < most == found.iterations or _has_independent_columns(A, units, most):
+        return found
+    least = _lsqr(A, program.y, np.ones(d), most)
+    usable = 0 < most == least.iterations or program.gap(least.x) <= program.tolerance
+    return least if usable else found
+
+
+def _has_independent_columns(A: Matrix, units: np.ndarray, most: int) -> bool:
     """Whether a generic point can be recovered from its image. Zero columns do not count."""
     point = stream("probe").standard_normal(len(units)) * (A.column_norms > 0)
-    recovered = _lsqr(A, A.dot(point / units), units, 1e-10).x * units
+    recovered = _lsqr(A, A.dot(point / units), units, most, 1e-10).x * units
     return bool(np.abs(recovered - point).max() < 1e-5)
 
 
-def _lsqr(A: Matrix, y: np.ndarray, units: np.ndarray, accuracy: float = 1e-15) -> Solution:
+def _lsqr(
+    A: Matrix, y: np.ndarray, units: np.ndarray, most: int, accuracy: float = 1e-15
+) -> Solution:
     units = units * (np.max(A.column_norms / units) or 1.0)
     v, iterations = lsqr(
-        lambda v: A.dot(v / units), lambda r: A.tdot(r) / units, y, len(units), accuracy
+        lambda v: A.dot(v / units), lambda r: A.tdot(r) / units, y, len(units), accuracy, most
     )
     return Solution(v / units, iterations)
