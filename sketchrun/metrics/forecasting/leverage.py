@@ -49,7 +49,7 @@ def leverage_warning(forecaster: Forecaster) -> str | None:
         return (
             f"{heavy:,.0f} rows have a leverage near 1, so that each carries a direction almost "
             "alone: uniform can do far worse than forecast, and so can a countsketch that adds "
-            f"two of them{often}; sparse_sign and srht are safe"
+            f"two of them{often}; sparse_sign and srht suffer less"
         )
     if heavy or unevenness > _UNEVEN:
         return (

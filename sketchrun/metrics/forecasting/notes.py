@@ -8,9 +8,9 @@ from sketchrun.metrics.forecasting.base import Forecast, Forecaster
 from sketchrun.metrics.forecasting.leverage import leverage_warning
 
 SCOPE = (
-    "the forecast is for one solve with a gaussian sketch, and holds for rademacher, sphere, "
-    "sparse_sign, hadamard and fourier too; srht does better as m nears n; countsketch and "
-    "uniform follow it only where no few rows stand out"
+    "the forecast is for one solve with a gaussian sketch, and holds for rademacher and sphere; "
+    "sparse_sign, hadamard, srht and fourier follow it unless m is small and a few rows stand "
+    "out, and srht does better as m nears n; countsketch and uniform need rows of even leverage"
 )
 _IMPRECISE = 0.1
 """A relative standard error beyond the method's own error deserves a word."""
