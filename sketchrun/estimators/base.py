@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import accuracy_score, r2_score
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.fitting import Fit, Instance, Request, fits_of, instances_of
+from sketchrun.linalg.distributed import is_dask
 from sketchrun.methods import Draw
 from sketchrun.problems import Problem
 from sketchrun.sketches import CountSketch
-from sketchrun.solvers import Auto, Status, worst
+from sketchrun.solvers import Auto, Status
 
 _PRECISELY = Request(None, Draw(CountSketch(), "estimators"), Auto())
 """A sketch only preconditions here, so a fixed one will do, and makes every fit repeatable."""
@@ -48,42 +50,40 @@ class Certified(BaseEstimator):
         given = f"{name}={getattr(self, name)!r}"
         return InputError(f"sketchrun's {type(self).__name__} does not support {given}: {advice}")
 
-    def _keep(self, data: Dataset, fits: Sequence[Fit]) -> None:
-        """Take the fits' models, a row for each, in the data's precision as scikit-learn does."""
+    def _keep(self, data: Dataset, fits: Sequence[Fit], doubt: str = "") -> None:
+        """Take the fits' models, in the data's precision as scikit-learn does, and their status."""
         precision = np.float32 if getattr(data.A, "dtype", None) == np.float32 else np.float64
         rows = [np.atleast_2d(fit.model[0].T) for fit in fits]
         offsets = [np.full(len(row), fit.model[1]) for row, fit in zip(rows, fits, strict=True)]
-        self.coef_: Any = np.concatenate(rows, dtype=precision)
-        self.intercept_: Any = np.concatenate(offsets, dtype=precision)
-        self.status_ = str(worst(fit.solution.status for fit in fits))
-        if self.status_ != Status.OPTIMAL:
+        stacked = (np.concatenate(parts, dtype=precision) for parts in (rows, offsets))
+        self.coef_, self.intercept_ = self._shaped(data, *stacked)
+        if any(fit.solution.status != Status.OPTIMAL for fit in fits):
             gap = max(fit.solution.gap for fit in fits)
-            self._warn(f"its relative gap is {gap:.1e}; scaling the columns may help")
+            doubt = doubt or f"its relative gap is {gap:.1e}; scaling the columns may help"
+        self.status_ = str(Status.UNCERTIFIED if doubt else Status.OPTIMAL)
+        if doubt:
+            message = f"the solution of {type(self).__name__} is not certified: {doubt}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
-    def _warn(self, reason: str) -> None:
-        message = f"the solution of {type(self).__name__} is not certified: {reason}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+    def _shaped(self, data: Dataset, rows: np.ndarray, offsets: np.ndarray) -> tuple[Any, Any]:
+        """`coef_` and `intercept_` as most regressors have them, from a row for each model."""
+        intercept = offsets if data.targets else offsets[0]
+        return rows if len(rows) > 1 else rows[0], intercept if data.intercept else 0.0
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R², or the share of labels that are right. Of Dask data, X is not gathered."""
+        if not is_dask(X):
+            return super().score(X, y, sample_weight)
+        from dask.base import compute
+
+        y, predicted, weights = compute(y, self.predict(X), sample_weight)
+        measure = accuracy_score if is_classifier(self) else r2_score
+        return measure(y, predicted, sample_weight=weights)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse, tags.array_api_support = True, False
         return tags
-
-
-class Regressor(Certified):
-    def _fit(self, data: Dataset, problem: Problem) -> list[Fit]:
-        fits = solved(posed(data, problem))
-        self._keep(data, fits)
-        return fits
-
-    def _keep(self, data: Dataset, fits: Sequence[Fit]) -> None:
-        super()._keep(data, fits)
-        if len(self.coef_) == 1:
-            self.coef_ = self.coef_[0]
-        if not data.intercept:
-            self.intercept_ = 0.0
-        elif not data.targets:
-            self.intercept_ = self.intercept_[0]
 
 
 def posed(data: Dataset, problem: Problem) -> list[Instance]:

@@ -8,17 +8,22 @@ from scipy import sparse
 from sklearn import linear_model
 from sklearn.utils.class_weight import compute_class_weight
 
+from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.estimators.base import Certified, iterations, posed, solved
-from sketchrun.estimators.inputs import checked_weights, with_labels
+from sketchrun.estimators.distributed import blockwise
+from sketchrun.estimators.inputs import with_labels
 from sketchrun.fitting import Fit
+from sketchrun.linalg.distributed import refused
+from sketchrun.linalg.factor import nonzero
 from sketchrun.problems.losses.smooth import Logistic, Multinomial
 from sketchrun.solvers import Status
 
-_VANISHING = (1e-10, 1e-12, 1e-14, 1e-16)
+_VANISHING = (1e-10, 1e-12, 1e-14, 1e-16, 1e-18, 1e-20)
 """Penalties that stand in for none, as shares of the least curvature that a column can give."""
 _SETTLED = 1e-5
 """What a hundredth of the penalty may change. The bias that is left is a hundredth of that."""
+_SEPARABLE = "the classes seem separable, or columns all but dependent; choose a finite C"
 
 
 class LogisticRegression(Certified, linear_model.LogisticRegression):
@@ -60,6 +65,10 @@ class LogisticRegression(Certified, linear_model.LogisticRegression):
     """
 
     _honoured: ClassVar = ("C", "class_weight", "intercept_scaling", "l1_ratio", "penalty")
+    decision_function = blockwise(linear_model.LogisticRegression.decision_function)
+    predict = blockwise(linear_model.LogisticRegression.predict)
+    predict_proba = blockwise(linear_model.LogisticRegression.predict_proba)
+    predict_log_proba = blockwise(linear_model.LogisticRegression.predict_log_proba)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the rows of X and their labels y, each row as often as its weight."""
@@ -69,18 +78,21 @@ class LogisticRegression(Certified, linear_model.LogisticRegression):
         data = self._with_class_weights(data, classes)
         if self.solver == "liblinear" and len(classes) > 2:
             raise self._unsupported("solver", "it takes two classes only; use OneVsRestClassifier")
-        as_column = self.solver == "liblinear" and data.intercept
-        data = _with_constant(data, self.intercept_scaling) if as_column else data
+        if self._penalises_intercept:
+            data = _with_constant(data, self.intercept_scaling)
         fit, settled = (_solved(data, strength), True) if strength else _unpenalized(data)
-        self._keep(data, [fit])
-        if self.status_ == Status.OPTIMAL and not settled:
-            self.status_ = str(Status.UNCERTIFIED)
-            self._warn("the classes seem separable, and then only a penalty gives a minimum")
-        if as_column:
-            self.intercept_ = self.intercept_scaling * self.coef_[:, -1]
-            self.coef_ = self.coef_[:, :-1]
+        self._keep(data, [fit], "" if settled else _SEPARABLE)
         self.classes_, self.n_iter_ = classes, np.array(iterations([fit]), np.int32)
         return self
+
+    @property
+    def _penalises_intercept(self) -> bool:
+        return self.solver == "liblinear" and self.fit_intercept
+
+    def _shaped(self, data: Dataset, rows: np.ndarray, offsets: np.ndarray) -> tuple[Any, Any]:
+        if self._penalises_intercept:
+            return rows[:, :-1], self.intercept_scaling * rows[:, -1]
+        return rows, offsets
 
     def _strength(self) -> float:
         """λ. Since scikit-learn 1.8 `l1_ratio` names the penalty, unless `penalty` is given."""
@@ -97,13 +109,16 @@ class LogisticRegression(Certified, linear_model.LogisticRegression):
         if self.class_weight is None:
             return data
         assert data.y is not None
+        counts = 1.0 if data.weights is None else data.weights[:, None]
+        members = (data.y[:, None] == np.arange(len(classes))) * counts
+        totals = members.sum(axis=0)
         if self.class_weight == "balanced":
-            totals = np.bincount(data.y, data.weights, len(classes))
-            factors = data.count / len(classes) / np.where(totals > 0, totals, np.inf)
+            factors = data.count / len(classes) / nonzero(totals)
         else:
             factors = compute_class_weight(self.class_weight, classes=classes, y=classes)
-        weights = factors[data.y] * (1 if data.weights is None else data.weights)
-        return replace(data, weights=checked_weights(weights, len(weights), "class_weight"))
+        if not (factors.min() >= 0 and 0 < factors @ totals < np.inf):
+            raise InputError("class_weight must be finite, not negative, and not zero for all rows")
+        return replace(data, weights=members @ factors, moments=None)
 
 
 def _solved(data: Dataset, strength: float) -> Fit:
@@ -116,6 +131,8 @@ def _unpenalized(data: Dataset) -> tuple[Fit, bool]:
     norms = data.weighted(data.centred if data.intercept else data.matrix).column_norms
     unit = np.min(norms[norms > 0] ** 2) if norms.any() else 1.0
     fit = _solved(data, _VANISHING[0] * unit)
+    if fit.score == 1:  # every row is on its own side, so the loss falls without end
+        return fit, False
     for share in _VANISHING[1:]:
         last, fit = fit, _solved(data, share * unit)
         if fit.solution.status != Status.OPTIMAL:
@@ -128,6 +145,8 @@ def _unpenalized(data: Dataset) -> tuple[Fit, bool]:
 
 def _with_constant(data: Dataset, value: float) -> Dataset:
     """With a last column in place of the intercept, so that it is penalised like the others."""
+    if data.matrix.is_distributed:
+        raise refused("liblinear's penalised intercept", "choose another solver")
     column = np.full((data.A.shape[0], 1), value, data.A.dtype)
     A = (sparse.hstack if sparse.issparse(data.A) else np.hstack)([data.A, column])
     return replace(data, A=A, intercept=False)

@@ -2,17 +2,18 @@
 
 from typing import Any, Self
 
-from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sketchrun.api.solving import Named, part_of
 from sketchrun.core.errors import InputError
-from sketchrun.estimators.base import Regressor
+from sketchrun.estimators.base import Certified, posed, solved
+from sketchrun.estimators.distributed import blockwise
 from sketchrun.estimators.inputs import with_numbers
 from sketchrun.problems import Constraint
 
 
-class ConstrainedRegression(MultiOutputMixin, RegressorMixin, Regressor):
+class ConstrainedRegression(Certified, MultiOutputMixin, RegressorMixin, BaseEstimator):
     """Minimises ‖y − Xw − b‖² with w in a convex set.
 
     Parameters
@@ -51,13 +52,16 @@ class ConstrainedRegression(MultiOutputMixin, RegressorMixin, Regressor):
         problem = part_of("problem", self.constraint).part
         if not (isinstance(problem, Constraint) and problem.target == "number"):
             raise InputError(f"{problem.name} is not a constraint on a regression's coefficients")
-        self._fit(with_numbers(self, X, y, sample_weight), problem)
+        data = with_numbers(self, X, y, sample_weight)
+        self._keep(data, solved(posed(data, problem)))
         return self
 
     def predict(self, X: Any) -> Any:
-        """Xw + b."""
-        check_is_fitted(self)
-        return (
-            validate_data(self, X, accept_sparse="csr", reset=False) @ self.coef_.T
-            + self.intercept_
-        )
+        """Xw + b for each row of X."""
+        return blockwise(_predicted)(self, X)
+
+
+def _predicted(model: ConstrainedRegression, X: Any) -> Any:
+    check_is_fitted(model)
+    X = validate_data(model, X, accept_sparse="csr", reset=False)
+    return X @ model.coef_.T + model.intercept_

@@ -1,5 +1,6 @@
 """From the arguments of `fit` to a `Dataset`, with scikit-learn's checks and messages."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
+from sketchrun.estimators.distributed import in_place, is_dask, numbered_labels
 from sketchrun.files.place import numbered
 
 _MATRIX = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
@@ -16,6 +18,8 @@ _MATRIX = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
 
 def with_numbers(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Dataset:
     """Data for a regression. The estimator learns the number and the names of the columns."""
+    if is_dask(X):
+        return in_place(estimator, X, y, sample_weight)
     X, y = validate_data(estimator, X, y, multi_output=True, y_numeric=True, **_MATRIX)
     y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
     return _dataset(estimator, X, y, sample_weight)
@@ -23,30 +27,36 @@ def with_numbers(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Dataset:
 
 def with_labels(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Dataset, np.ndarray]:
     """As `with_numbers`, and the sorted labels, which the data's y holds indices into."""
-    X, y = validate_data(estimator, X, y, **_MATRIX)
-    check_classification_targets(y)
-    classes, y = np.unique(y, return_inverse=True)
+    if is_dask(X):
+        classes, y = numbered_labels(y)
+        check_classification_targets(classes.repeat(2))  # once each, they would look like numbers
+        data = in_place(estimator, X, y, sample_weight)
+    else:
+        X, y = validate_data(estimator, X, y, **_MATRIX)
+        check_classification_targets(y)
+        classes, y = np.unique(y, return_inverse=True)
+        data = _dataset(estimator, X, y, sample_weight)
     if len(classes) < 2:
         raise InputError(f"y has one class only, {classes[0]}; at least two are needed")
-    return _dataset(estimator, X, y, sample_weight, tuple(map(str, classes))), classes
+    return replace(data, classes=tuple(map(str, classes))), classes
 
 
-def _dataset(
-    estimator: Any, X: Any, y: np.ndarray, sample_weight: Any, classes: tuple[str, ...] = ()
-) -> Dataset:
-    weights = None if sample_weight is None else checked_weights(sample_weight, len(y))
+def _dataset(estimator: Any, X: Any, y: np.ndarray, sample_weight: Any) -> Dataset:
+    weights = None if sample_weight is None else _weights(sample_weight, len(y))
     intercept, targets = bool(estimator.fit_intercept), numbered(y.shape[1]) if y.ndim == 2 else ()
-    return Dataset(X, y, classes, intercept=intercept, weights=weights, targets=tuple(targets))
+    return Dataset(X, y, intercept=intercept, weights=weights, targets=tuple(targets))
 
 
-def checked_weights(given: Any, n: int, name: str = "sample_weight") -> np.ndarray:
+def _weights(given: Any, n: int) -> np.ndarray:
     """A weight for each of n rows, from those or from one number."""
     given = np.full(n, given) if isinstance(given, Real) else given
-    weights = check_array(given, ensure_2d=False, dtype=np.float64, input_name=name)
+    weights = check_array(given, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
     if weights.shape != (n,):
-        raise InputError(f"{name} should have the shape {(n,)}, not {weights.shape}")
+        raise InputError(f"sample_weight should have the shape {(n,)}, not {weights.shape}")
     if weights.min() < 0:
-        raise InputError(f"Negative values in {name}, such as {weights.min():g}, are not allowed")
+        raise InputError(
+            f"Negative values in sample_weight, such as {weights.min():g}, are refused"
+        )
     if not weights.any():
-        raise InputError(f"{name} makes every weight zero; at least one row must count")
+        raise InputError("sample_weight is zero everywhere; at least one row must count")
     return weights

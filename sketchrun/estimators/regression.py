@@ -4,11 +4,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.linalg import svdvals
+from scipy.sparse import issparse
 from sklearn import linear_model
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
-from sketchrun.estimators.base import Regressor, iterations, posed, solved
+from sketchrun.estimators.base import Certified, iterations, posed, solved
+from sketchrun.estimators.distributed import blockwise
 from sketchrun.estimators.inputs import with_numbers
 from sketchrun.problems import LeastSquares, NonNegative, Problem, Unconstrained
 from sketchrun.problems.constraints import penalized
@@ -18,7 +20,7 @@ _DEFAULT_CUTOFF = 1e-6
 """Of scikit-learn's LinearRegression, for the singular values of a dense matrix."""
 
 
-class LinearRegression(Regressor, linear_model.LinearRegression):
+class LinearRegression(Certified, linear_model.LinearRegression):
     """Least squares: minimises ‖y − Xw − b‖². Of several solutions, the one of least norm.
 
     Parameters
@@ -50,6 +52,7 @@ class LinearRegression(Regressor, linear_model.LinearRegression):
     """
 
     _honoured: ClassVar = ("positive",)
+    predict = blockwise(linear_model.LinearRegression.predict)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the rows of X and one or several targets y, each row as often as its weight."""
@@ -59,11 +62,14 @@ class LinearRegression(Regressor, linear_model.LinearRegression):
         fits = solved(instances)
         for stale in ("rank_", "singular_"):
             self.__dict__.pop(stale, None)
-        if isinstance(data.A, np.ndarray) and not self.positive:
+        if not (issparse(data.A) or self.positive):
             self._keep_spectrum(instances[0].program)
         self._keep(data, fits)
-        self.coef_ = np.atleast_2d(self.coef_) if data.targets else self.coef_
         return self
+
+    def _shaped(self, data: Dataset, rows: np.ndarray, offsets: np.ndarray) -> tuple[Any, Any]:
+        coefficients, intercept = super()._shaped(data, rows, offsets)
+        return rows if data.targets else coefficients, intercept
 
     def _keep_spectrum(self, program: LeastSquares) -> None:
         root, tol = program.root(), getattr(self, "tol", 0.0)
@@ -75,7 +81,7 @@ class LinearRegression(Regressor, linear_model.LinearRegression):
             self.singular_ = np.pad(values, (0, min(program.A.shape) - root.rank))
 
 
-class Ridge(Regressor, linear_model.Ridge):
+class Ridge(Certified, linear_model.Ridge):
     """Ridge regression: minimises ‖y − Xw − b‖² + alpha ‖w‖².
 
     Parameters
@@ -107,6 +113,7 @@ class Ridge(Regressor, linear_model.Ridge):
     """
 
     _honoured: ClassVar = ("alpha", "positive")
+    predict = blockwise(linear_model.Ridge.predict)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the rows of X and one or several targets y, each row as often as its weight."""
@@ -129,7 +136,7 @@ class Ridge(Regressor, linear_model.Ridge):
         return Square.model_validate({"lambda": alpha, "reduction": "sum"})
 
 
-class ElasticNet(Regressor, linear_model.ElasticNet):
+class ElasticNet(Certified, linear_model.ElasticNet):
     """Minimises ‖y − Xw − b‖²/(2n) + alpha (l1_ratio ‖w‖₁ + (1 − l1_ratio) ‖w‖²/2).
 
     Parameters
@@ -163,12 +170,14 @@ class ElasticNet(Regressor, linear_model.ElasticNet):
     """
 
     _honoured: ClassVar = ("alpha", "l1_ratio", "positive")
+    predict = blockwise(linear_model.ElasticNet.predict)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
         """Fit to the rows of X and one or several targets y. The input is always checked."""
         self._check_parameters()
         data = with_numbers(self, X, y, sample_weight)
-        fits = self._fit(data, _penalized(self.alpha, self.l1_ratio, self.positive))
+        fits = solved(posed(data, _penalized(self.alpha, self.l1_ratio, self.positive)))
+        self._keep(data, fits)
         gaps = np.array([fit.solution.gap * fit.objective / (2 * data.count) for fit in fits])
         steps = iterations(fits)
         self.dual_gap_: Any = gaps if len(fits) > 1 else gaps[0]

@@ -107,7 +107,8 @@ def _smooth(program: Regularized, draw: Draw) -> Solution | Phases:
     (n, d), A = program.A.shape, program.A
     if NewtonSketch().refusal(program.loss, program.intercept):
         return Phases()
-    if A.is_sparse and (found := sparse.smooth_loss(program)):
+    hard_to_factor = A.is_sparse or (n < d and not program.loss.separable and not A.is_distributed)
+    if hard_to_factor and (found := sparse.smooth_loss(program)):
         return found
     if not has_cheap_root(A) or n < 4 * d:
         return Phases()

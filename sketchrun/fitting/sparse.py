@@ -21,10 +21,11 @@ _MOST_COLUMNS = 8000
 """Of a sparse matrix that is factored where LSQR is slow: its Gram matrix takes 512 MB."""
 _GRAM_COPIES = 8
 """Four are held while it is centred and factored, and they may take half of the memory."""
-_ROUTE = "steps on the sparse matrix, scaled by the Hessian's diagonal"
+_ROUTE = "steps scaled by the Hessian's diagonal"
 
 
 def smooth_loss(program: Regularized) -> Solution | None:
+    """Also for a wide matrix whose classes are coupled, which has no smaller factor than d × d."""
     began, most = perf_counter(), _budget(program.A)
     found = _certified(program, scaled.smooth_loss(program, most), began)
     if found is None or (accuracy := program.accuracy(found.x)).value > _NEAR:
