@@ -219,17 +219,20 @@ def forecast(
     json: Annotated[bool, Option("--json", help="Print the forecast as JSON.")] = False,
     seed: Seed = None,
     set_: Set = None,
+    scheduler: Scheduler = None,
     plugin: Plugin = None,
 ) -> None:
     """Forecast how good a sketch of each size will be, without running one."""
     from sketchrun.cli import forecasts
     from sketchrun.cli.data_files import advising, worded
 
-    options = Options(None, seed, None, set_ or [], plugin or [])
+    options = Options(None, seed, None, set_ or [], plugin or [], scheduler=scheduler)
     options = options._replace(targets=target or (), problem=problem, intercept=intercept)
     with advising(config):
         wording = partial(worded, source=config)
-        raise typer.Exit(forecasts.forecast(options.load(config), delta, out, json, wording))
+        raise typer.Exit(
+            forecasts.forecast(options.load(config), delta, out, json, wording, options)
+        )
 
 
 @app.command("list")

@@ -4,24 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from sketchrun.linalg.factor import EPS, nonzero
+from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.linalg.root import has_cheap_root
 from sketchrun.linalg.structured import Diagonal
 from sketchrun.linalg.views import Weighted
-from sketchrun.problems.base import RESOLUTION, SUM_ROUNDING, TOLERANCE, Accuracy, Program
-from sketchrun.problems.decrement import newton_bound
+from sketchrun.problems.base import TOLERANCE, Accuracy, Program
+from sketchrun.problems.duality import duality_gap, sharpest_gap
 from sketchrun.problems.loss_function import LossFunction
 
 L = TypeVar("L", bound=LossFunction)
 
 
-class _Sums(NamedTuple):
+class Sums(NamedTuple):
     """What one pass over the samples shows of a point x and its dual point z."""
 
     loss: float
@@ -53,7 +52,7 @@ class Regularized(Program, Generic[L]):
     """How often each sample counts, as a column."""
 
     def __post_init__(self) -> None:
-        self._measured: tuple[np.ndarray, _Sums] | None = None
+        self._measured: tuple[np.ndarray, Sums] | None = None
 
     @property
     def problem(self) -> L:
@@ -104,30 +103,30 @@ class Regularized(Program, Generic[L]):
 
     def gradient(self, x: np.ndarray, z: np.ndarray) -> np.ndarray:
         """The objective's gradient at x, where the loss has the gradient z."""
-        return self._full_gradient(x, self.lift(z), z.sum(axis=0))
+        return self.full_gradient(x, self.lift(z), z.sum(axis=0))
 
     def norm(self, x: np.ndarray) -> float:
         return float(np.linalg.norm(x[: self.d]))
 
     def value(self, x: np.ndarray, w: np.ndarray) -> float:
         """The objective at x, whose predictions are w."""
-        return self._loss(w) + self._penalty(x)
+        return self._loss(w) + self.penalty(x)
 
     def objectives(self, points: Sequence[np.ndarray]) -> np.ndarray:
         if len(points) == 1 and (last := self._measured) and np.array_equal(points[0], last[0]):
-            return np.array([last[1].loss + self._penalty(points[0])])
+            return np.array([last[1].loss + self.penalty(points[0])])
         X, count = np.hstack(points), len(points)
 
         def losses(part: Regularized) -> np.ndarray:
             offset = 0 if part.offset is None else part.offset
             return np.array([part._loss(w + offset) for w in np.hsplit(part.image(X), count)])
 
-        return self._total(losses) + np.array([self._penalty(x) for x in points])
+        return self.total(losses) + np.array([self.penalty(x) for x in points])
 
     def evaluate(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective of a smooth loss and its gradient, in one pass."""
-        sums = self._sums(x)
-        return sums.loss + self._penalty(x), self._full_gradient(x, sums.lifted, sums.dual_sums)
+        sums = self.sums(x)
+        return sums.loss + self.penalty(x), self.full_gradient(x, sums.lifted, sums.dual_sums)
 
     def curvatures(self, x: np.ndarray, step: np.ndarray | None = None) -> np.ndarray:
         """Of f at each prediction; with a step, the least within twice that step on either side."""
@@ -157,34 +156,20 @@ class Regularized(Program, Generic[L]):
         return z, self._loss(w) - float(np.vdot(z, w - self.y))
 
     def duality_gap(self, x: np.ndarray, dual: Any = None) -> tuple[float, float]:
-        """A bound on F(x) − F(x*), ‖∇F(x)‖²/(2λ) for a smooth loss, and what it is relative to."""
-        sums = self._sums(x, self._balanced(dual) if self.intercept else dual)
-        gap, lifted = sums.excess, sums.lifted
-        if self.intercept and self.loss.smooth:
-            # The dual point must sum to zero, as it does after a Newton step in the intercept.
-            bend, leaning = self._total(lambda part: part._bend(x))
-            step = sums.dual_sums / np.maximum(bend, 1e-300)
-            gap, lifted = gap + float(step @ sums.dual_sums), lifted - leaning * step
-        norms = self.A.column_norms
-        blur = SUM_ROUNDING * EPS * np.sqrt(sums.dual_square)
-        slope = self.norm(self._full_gradient(x, lifted, sums.dual_sums))
-        rounding = self._rounding(x, sums, EPS)
-        gap += (slope + blur * np.linalg.norm(norms)) ** 2 / (2 * self.loss.lambda_) + rounding
-        size = max(abs(sums.loss + self._penalty(x)), self._penalty(x), 1e-300)
-        size = max(size, self._rounding(x, sums, RESOLUTION) / self.tolerance)
-        return (max(gap, 0.0) if gap >= -np.inf else np.inf), size
+        """A bound on F(x) − F(x*), and what it is relative to."""
+        return duality_gap(self, x, dual)
 
     def gap(self, x: np.ndarray, dual: np.ndarray | None = None) -> float:
         if not np.isfinite(x).all():
             return np.inf
-        return float(np.divide(*self._sharpest_gap(x, dual)))
+        return float(np.divide(*sharpest_gap(self, x, dual)))
 
     def accuracy(self, x: np.ndarray, dual: np.ndarray | None = None) -> Accuracy:
         """By strong convexity ‖x − x*‖² ≤ 2·gap/λ, which is (‖∇F(x)‖/λ)² for a smooth loss.
 
         An intercept is not strongly convex, so with one this is only an estimate.
         """
-        distance = np.sqrt(2 * self._sharpest_gap(x, dual)[0] / self.loss.lambda_)
+        distance = np.sqrt(2 * sharpest_gap(self, x, dual)[0] / self.loss.lambda_)
         room = self.norm(x) - distance
         value = distance / room if room > 0 else np.inf if distance else 0.0
         return Accuracy(float(value), "estimate" if self.intercept else "bound")
@@ -198,23 +183,7 @@ class Regularized(Program, Generic[L]):
     def structure_size(self, x: np.ndarray) -> int:
         return int(np.count_nonzero(x[: self.d].any(axis=1)))
 
-    def _sharpest_gap(self, x: np.ndarray, dual: np.ndarray | None) -> tuple[float, float]:
-        """λ alone is a poor measure of the curvature along a column in large units."""
-        gap, size = self.duality_gap(x, dual)
-        if gap <= self.tolerance * size or not self.loss.smooth or self.samples is not self.A:
-            return gap, size
-        gradient, norms = self.evaluate(x)[1], self.A.column_norms
-        # F(x) − F(x*) is about the square of this or more, and then no Hessian is worth forming.
-        steepest = np.max(np.abs(gradient[: self.d]).T / nonzero(norms)) / np.sqrt(self.weight)
-        if not (has_cheap_root(self.A) and steepest**2 <= 100 * self.tolerance * size):
-            return gap, size
-        sums = self._sums(x)
-        blur = SUM_ROUNDING * EPS * np.sqrt(sums.dual_square)
-        blur = blur * np.append(norms, np.sqrt(len(self.y)))[: len(x)]
-        bound = newton_bound(self.hessian_rows, partial(self.curvatures, x), gradient, blur)
-        return min(gap, bound + self._rounding(x, sums, EPS)), size
-
-    def _total(self, function: Callable[[Regularized], Any]) -> Any:
+    def total(self, function: Callable[[Regularized], Any]) -> Any:
         """The sum of a function of the program on each block of samples, where f is such a sum."""
         if self.samples is not self.A or not self.loss.smooth:
             return function(self)
@@ -226,7 +195,7 @@ class Regularized(Program, Generic[L]):
         least = 256 * (self.y.shape[1] > 1)  # or reading x would rival reading the block
         return self.A.total(on, self.y, self.offset, self.counts, least_rows=least)
 
-    def _sums(self, x: np.ndarray, dual: np.ndarray | None = None) -> _Sums:
+    def sums(self, x: np.ndarray, dual: np.ndarray | None = None) -> Sums:
         if self.loss.smooth and (last := self._measured) and np.array_equal(x, last[0]):
             return last[1]
         near = None if self.loss.smooth else dual
@@ -236,49 +205,19 @@ class Regularized(Program, Generic[L]):
             z, excess = part.dual_point(w, near)
             return part._loss(w), excess, part.lift(z), z.sum(axis=0), float(np.vdot(z, z))
 
-        self._measured = x.copy(), _Sums(*self._total(on))
+        self._measured = x.copy(), Sums(*self.total(on))
         return self._measured[1]
 
-    def _bend(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        curvature = self.weights * self.loss.curvature(self.predictions(x), self.y)
-        return curvature.sum(axis=0), self.lift(curvature)
-
-    def _balanced(self, dual: np.ndarray | None) -> np.ndarray | None:
-        """A non-smooth loss's dual point, shifted until it sums to zero, as an intercept asks."""
-        if self.loss.smooth:
-            return None
-        from scipy.optimize import brentq
-
-        weights = np.broadcast_to(self.weights, (len(self.y), 1))
-        z = np.zeros(self.y.shape) if dual is None else dual / nonzero(weights)
-
-        def total(shift: float, j: int) -> float:
-            return float(
-                np.vdot(weights, self.loss.subgradient_near(z[:, [j]] + shift, self.y[:, [j]]))
-            )
-
-        reach = 2 + np.abs(z).max()
-        shifts = [brentq(total, -reach, reach, (j,), 1e-17, disp=False) for j in range(len(z.T))]
-        return weights * (z + shifts)
-
-    def _rounding(self, x: np.ndarray, sums: _Sums, eps: float) -> float:
-        """What a relative error of eps in every term of the predictions may do to f."""
-        size = np.linalg.norm(self.A.column_norms @ np.abs(x[: self.d]))
-        size = eps * (size + np.sqrt(self.A.shape[0]) * np.linalg.norm(x[self.d :]))
-        if self.loss.smooth:
-            return float(self._mean_weight * size**2)
-        return float(size * np.sqrt(sums.dual_square))
-
     @cached_property
-    def _mean_weight(self) -> float:
+    def mean_weight(self) -> float:
         return float(np.mean(self.weights))
 
-    def _full_gradient(self, x: np.ndarray, lifted: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    def full_gradient(self, x: np.ndarray, lifted: np.ndarray, sums: np.ndarray) -> np.ndarray:
         gradient = lifted + self.loss.lambda_ * x[: self.d]
         return np.vstack([gradient, sums]) if self.intercept else gradient
 
     def _loss(self, w: np.ndarray) -> float:
         return self.weight * self.loss.total(w, self.y, 1.0 if self.counts is None else self.counts)
 
-    def _penalty(self, x: np.ndarray) -> float:
+    def penalty(self, x: np.ndarray) -> float:
         return self.loss.lambda_ * self.norm(x) ** 2 / 2
