@@ -51,7 +51,7 @@ def _entry(name: str, value: Any) -> Iterator[str]:
 
 
 def page() -> str:
-    lead = "# API reference\n\nAll are names in `sketchrun`. `make docs` writes this page from their docstrings."
+    lead = "# API reference\n\nAll are names in `sketchrun`. `make docs` writes this page."
     return "\n\n".join([lead, *(part for item in public() for part in _entry(*item))]) + "\n"
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_SYNONYMS = {"ridge": "square", "ols": "least_squares", "nnls": "nonnegative", "lad": "l1"}
+"""What other tools call our problems."""
+
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the place, and is fit to show as it is.
@@ -19,7 +22,12 @@ class InputError(ValueError):
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """A message for a name that is not among the known ones, with the nearest if there is one."""
     names = sorted(known)
-    nearest = get_close_matches(str(name).lower(), names, n=1)
+    typed = str(name).lower()
+    nearest = (
+        [_SYNONYMS[typed]]
+        if _SYNONYMS.get(typed) in names
+        else get_close_matches(typed, names, n=1)
+    )
     if nearest:
         return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
     listed = ", ".join(names[:30]) + (", …" if len(names) > 30 else "")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple, Self
 
@@ -54,7 +54,7 @@ class Solution:
     status: Status = Status.UNCERTIFIED
     gap: float = np.inf
     """Of the program that was solved, which for a sketching method is the sketched one."""
-    phases: Phases = Phases()
+    phases: Phases = field(default=Phases())
     """Without the certificate's time."""
     unique: bool = True
     """False where the sketched program has many solutions, and the solver chose among them."""
