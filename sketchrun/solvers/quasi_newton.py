@@ -30,8 +30,10 @@ _SETTLED = 1e-9
 """A step this small beside x is the last."""
 _PATIENCE = 2
 """A model serves for at least this many steps."""
+_VISIBLE = 1e-10
+"""A smaller relative fall in the objective may be rounding."""
 _MOST_IDLE = 8
-"""Steps in a row without progress, once the objective no longer shows any."""
+"""Steps in a row in which neither the objective nor the gradient falls."""
 _DRIFT = 0.25
 """The model is made anew once this share of the loss's curvature has moved."""
 
@@ -71,6 +73,7 @@ def _descend(program: Regularized, x: np.ndarray, modeller: Modeller) -> Iterato
     settled = _SETTLED / 1000 if program.A.is_one_block else _SETTLED  # where steps cost nothing
     value, gradient = program.evaluate(x)
     modelled, age, travelled, least, idle = None, 0, np.inf, np.inf, 0
+    lowest = np.inf
     for steps in range(MOST_STEPS):
         if not gradient.any():
             return
@@ -85,8 +88,8 @@ def _descend(program: Regularized, x: np.ndarray, modeller: Modeller) -> Iterato
         whitened = -model.whiten(gradient)
         step, decrease = model.unwhiten(whitened), float(whitened @ whitened)
         progress.report(f"objective {value:.10g}, about {decrease / 2:.1e} above the least")
-        resolved = decrease > 1e3 * EPS * abs(value)
-        idle = 0 if resolved or decrease < 0.9 * least else idle + 1
+        gains = decrease < 0.9 * least or value < lowest - _VISIBLE * abs(value)
+        idle, lowest = 0 if gains else idle + 1, min(lowest, value)
         small = np.linalg.norm(step[: program.d]) <= settled * program.norm(x)
         if (small and decrease <= _SETTLED**1.5 * abs(value)) or idle > _MOST_IDLE + steps / 4:
             yield x if idle else x + step

@@ -107,6 +107,9 @@ class FeasibleSteps(_FreeSteps):
     def target(self, x: np.ndarray, g: np.ndarray, cost: float) -> tuple[np.ndarray, np.ndarray]:
         # A last row of constant residual keeps the model's certificate relative to the cost.
         R, shift = self.rows[:-1], self.secant.whiten(g) / 2
+        if (inside := self._inside(x, -shift)) is not None:
+            self.last = self.dual = None
+            return inside, -shift
         y = np.append(R @ x - shift, np.sqrt(max(cost - shift @ shift, 1e-6 * cost)))
         model = LeastSquares(Dense(self.rows), y, self.program.constraint, None, _MODEL_TOLERANCE)
         model.known_root = replace(self.root, stretch=10.0)
@@ -118,6 +121,15 @@ class FeasibleSteps(_FreeSteps):
         if self.secant.learn(step, self.secant.whiten(change) / 2):
             a, v = self.secant.updates[-1]
             self.rows[:-1] += np.outer(a, v @ self.rows[:-1])
+
+    def _inside(self, x: np.ndarray, step: np.ndarray) -> np.ndarray | None:
+        """The model's one minimiser without the set, if that is in the set."""
+        constraint = self.program.constraint
+        if self.root.rank < len(x) or constraint.defines("penalty"):
+            return None
+        free = x + self.secant.unwhiten(step)
+        inside = constraint.defines("project") and np.array_equal(constraint.project(free), free)
+        return free if inside else None
 
     def length(self, best: float) -> float:
         """A full step keeps the model's zeros, and lowers the cost unless it is twice too long."""
