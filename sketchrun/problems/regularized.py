@@ -53,6 +53,7 @@ class Regularized(Program, Generic[L]):
 
     def __post_init__(self) -> None:
         self._measured: tuple[np.ndarray, Sums] | None = None
+        self._judged: tuple[np.ndarray, tuple[float, float]] | None = None
 
     @property
     def problem(self) -> L:
@@ -162,14 +163,14 @@ class Regularized(Program, Generic[L]):
     def gap(self, x: np.ndarray, dual: np.ndarray | None = None) -> float:
         if not np.isfinite(x).all():
             return np.inf
-        return float(np.divide(*sharpest_gap(self, x, dual)))
+        return float(np.divide(*self._sharpest_gap(x, dual)))
 
     def accuracy(self, x: np.ndarray, dual: np.ndarray | None = None) -> Accuracy:
         """By strong convexity ‖x − x*‖² ≤ 2·gap/λ, which is (‖∇F(x)‖/λ)² for a smooth loss.
 
         An intercept is not strongly convex, so with one this is only an estimate.
         """
-        distance = np.sqrt(2 * sharpest_gap(self, x, dual)[0] / self.loss.lambda_)
+        distance = np.sqrt(2 * self._sharpest_gap(x, dual)[0] / self.loss.lambda_)
         room = self.norm(x) - distance
         value = distance / room if room > 0 else np.inf if distance else 0.0
         return Accuracy(float(value), "estimate" if self.intercept else "bound")
@@ -215,6 +216,12 @@ class Regularized(Program, Generic[L]):
     def full_gradient(self, x: np.ndarray, lifted: np.ndarray, sums: np.ndarray) -> np.ndarray:
         gradient = lifted + self.loss.lambda_ * x[: self.d]
         return np.vstack([gradient, sums]) if self.intercept else gradient
+
+    def _sharpest_gap(self, x: np.ndarray, dual: np.ndarray | None) -> tuple[float, float]:
+        """The verdict and the accuracy ask in turn, and a smooth loss needs no dual point."""
+        if not (self.loss.smooth and (last := self._judged) and np.array_equal(x, last[0])):
+            last = self._judged = x.copy(), sharpest_gap(self, x, dual)
+        return last[1]
 
     def _loss(self, w: np.ndarray) -> float:
         return self.weight * self.loss.total(w, self.y, 1.0 if self.counts is None else self.counts)

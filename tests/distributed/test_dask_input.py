@@ -11,8 +11,10 @@ import sketchrun
 from sketchrun import InputError, solve
 from sketchrun.files.distributed import from_dask
 from sketchrun.linalg.factor import compress
+from sketchrun.problems.losses.smooth import Logistic
 from sketchrun.sketches import SKETCHES
 from sketchrun.sketches.distributed import distributed_products
+from sketchrun.solvers.warm_start import warm_start
 
 UNEVEN = (1, 0, 799, 700)
 PROBLEMS = [
@@ -179,6 +181,28 @@ def test_least_squares_reads_each_block_a_few_times(rows):
     )
     solve(table[:, :-1], table[:, -1], intercept=True)
     assert len(reads) <= 4 * 3 + 3  # four passes, and the first rows
+
+
+def test_a_loss_starts_from_fits_to_some_blocks_unless_the_rows_are_sorted():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(8000, 2))
+    y, loss = A @ [2, -1] + rng.logistic(size=8000) > 0, Logistic(**{"lambda": 1e-6})
+    best, starts = solve(A, y, loss, intercept=True), []
+    for order in (slice(None), np.argsort(y)):
+        lazy = chunked(A[order], 1000)
+        starts.append(warm_start(loss.program(from_dask(lazy, y[order], "label"))))
+        assert_same(solve(lazy, y[order], loss, intercept=True), best)
+    assert_allclose(starts[0].x[:, 0], best.coefficients, 0.1)
+    assert starts[1] is None
+
+
+@pytest.mark.filterwarnings("ignore:the rows of high leverage")
+@pytest.mark.parametrize("problem", ["least_squares", PROBLEMS[3]], ids=str)
+def test_the_forecast(rows, problem):
+    A, y, weights = rows
+    options = {"m": [40, 200], "intercept": True, "weights": weights, "rng": 0}
+    found, expected = (sketchrun.forecast(B, y, problem, **options) for B in (chunked(A), A))
+    assert_allclose(found, expected, 1e-6)
 
 
 def test_the_tree_of_factorisations(rows):

@@ -82,15 +82,16 @@ def surveyed(parts: Iterable[Part], _: None, labelled: bool, drops_gaps: bool) -
 def _of(part: Part, labelled: bool, drops_gaps: bool) -> Survey:
     if any(table.values.shape[0] != part.length for table in part.tables.values()):
         return Survey(is_uneven=True)
-    survey = Survey(part.length, fault=_fault(part, drops_gaps))
+    survey, given = Survey(part.length), part
     part = part.without_gaps() if drops_gaps else part
+    A, y, column = part.tables["A"].values, part.tables.get("y"), part.tables.get("weights")
+    weights = np.ones(part.length) if column is None else column.values[:, 0].astype(float)
+    if part.length:
+        survey.sums, survey.squares = as_matrix(A).total(_sums, weights)
+    survey.fault = _fault(given, drops_gaps, bool(np.isfinite(survey.squares).all()))
     if survey.fault or not part.length:
         return survey
-    A, y, given = (part.tables.get(role) for role in ("A", "y", "weights"))
-    assert A is not None
-    weights = np.ones(part.length) if given is None else given.values[:, 0].astype(float)
     survey.counts, survey.weight = [part.length], float(weights.sum())
-    survey.sums, survey.squares = as_matrix(A.values).total(_sums, weights)
     for role, table in part.tables.items():
         for j, levels in table.levels.items():
             used = np.unique(table.values[:, j])[: MOST_LEVELS + 1]
@@ -108,11 +109,14 @@ def _sums(block: Matrix, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return block.tdot(weights), block.column_squares()
 
 
-def _fault(part: Part, drops_gaps: bool) -> Fault | None:
+def _fault(part: Part, drops_gaps: bool, is_finite: bool) -> Fault | None:
+    """`is_finite` says that A needs no look."""
     file, before = part.origin or (None, 0)
     faults = []
     for role, (values, _) in part.tables.items():
         numbers = values.data if sparse.issparse(values) else values
+        if role == "A" and is_finite:
+            continue
         wrong = np.isinf(numbers) if drops_gaps else ~np.isfinite(numbers)
         if role == "weights":
             wrong |= numbers < 0
