@@ -1,5 +1,7 @@
 """Dask's arrays and frames give the answers of the same rows in memory."""
 
+from dataclasses import replace
+
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -190,9 +192,10 @@ def test_a_loss_starts_from_fits_to_some_blocks_unless_the_rows_are_sorted():
     best, starts = solve(A, y, loss, intercept=True), []
     for order in (slice(None), np.argsort(y)):
         lazy = chunked(A[order], 1000)
-        starts.append(warm_start(loss.program(from_dask(lazy, y[order], "label"))))
+        data = replace(from_dask(lazy, y[order], "label"), intercept=True)
+        starts.append(warm_start(loss.program(data)))
         assert_same(solve(lazy, y[order], loss, intercept=True), best)
-    assert_allclose(starts[0].x[:, 0], best.coefficients, 0.1)
+    assert_allclose(starts[0].x[:2, 0], best.coefficients, 0.1)
     assert starts[1] is None
 
 
