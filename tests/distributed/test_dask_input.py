@@ -208,6 +208,13 @@ def test_the_forecast(rows, problem):
     assert_allclose(found, expected, 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*leverage")
+def test_the_forecast_of_a_short_matrix(rows):
+    A, y = rows[0][:10], rows[1][:10]
+    found = sketchrun.forecast(chunked(A, 3), y.astype(object), m=13)
+    assert found["ratio"][0] == pytest.approx(1 + 6 / (13 - 6 - 1))
+
+
 def test_the_tree_of_factorisations(rows):
     A, y, _ = rows
     data = from_dask(chunked(A, 100), y, "number")

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, pairwise
@@ -73,10 +74,18 @@ def _arguments(A: Any, y: Any, target: Target, weights: Any) -> dict[str, Any]:
         raise InputError(f"y is missing: this problem needs a {target} for each row of A")
     given = {"A": A, "y": None if target == "none" else y, "weights": weights}
     return {
-        role: v if is_dask(v) or is_pandas(v) else as_array(v, Place(role))
-        for role, v in given.items()
-        if v is not None
+        role: v if is_dask(v) else _local(v, role) for role, v in given.items() if v is not None
     }
+
+
+def _local(values: Any, role: str) -> Any:
+    """With the type of its values, since that decides how they are read."""
+    if is_pandas(values):
+        return values.infer_objects()
+    array = as_array(values, Place(role))
+    with suppress(TypeError, ValueError):
+        return array.astype(float) if array.dtype == object else array
+    return array
 
 
 def _optimised(collections: dict[str, Any]) -> tuple[dict[Any, Any], dict[str, _Blocks]]:

@@ -17,7 +17,7 @@ the earlier ones. It is five times as quick as a QR factorisation, but squares t
 def compressed(program: LeastSquares) -> LeastSquares:
     """A wide program, such as the SVM's dual, is left as it is: its factor would be no smaller."""
     A, (n, d) = program.A, program.A.shape
-    if n <= 2 * d or (A.is_sparse and d > FACTORABLE):
+    if (n <= 2 * d or (A.is_sparse and d > FACTORABLE)) and not A.is_distributed:
         return program
     require_memory(40.0 * d * d, f"the forecast for {d:,} columns")
     gram, pull, square = A.total(_products, program.y, least_rows=4 * d)
