@@ -25,17 +25,17 @@ from threadpoolctl import threadpool_limits
 import sketchrun
 
 WORKERS, COLUMNS = 2, 100
-LIMIT = 500e6
+LIMIT = 600e6
 """Bytes for each worker."""
 FILE_ROWS = 50_000
-FILES = (12, 50, 120)
-"""0.48, 2 and 4.8 times the workers' memory. None is small enough to be kept there."""
+FILES = (13, 60, 130)
+"""0.43, 2 and 4.3 times the workers' memory. None is small enough to be kept there."""
 RIVAL_ROWS = 1_000_000
 CHUNK_ROWS = 125_000
 """100 MB, near Dask's own choice."""
 _C = 1e9
 """Next to no penalty, since Dask-ML's Newton solver ignores it."""
-_ROUNDS = {"newton": 50, "lbfgs": 25, "admm": 2}
+_ROUNDS = {"newton": 50, "lbfgs": 20, "admm": 1}
 """Of Dask-ML's solvers. The last two would take many minutes to converge."""
 
 _COMMAND = """
@@ -57,11 +57,11 @@ def run(files: tuple[int, ...] = FILES, rival_rows: int = RIVAL_ROWS) -> str:
 
 
 @contextmanager
-def _cluster(limit: float) -> Iterator[Client]:
+def _cluster(limit: float, default: bool = True) -> Iterator[Client]:
     local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
         LocalCluster(n_workers=WORKERS, threads_per_worker=1, memory_limit=limit, **local) as on,
-        Client(on) as client,
+        Client(on, set_as_default=default) as client,
     ):
         yield client
 
@@ -101,11 +101,9 @@ def _solved(folder: Path, client: Client | None) -> tuple[dict[str, Any], np.nda
 def _growth(client: Client, folders: dict[int, Path]) -> str:
     first = folders[min(folders)]
     _solved(first, client)  # the workers import their libraries
-    block = np.asfortranarray(_rows(0, FILE_ROWS))
-    reading = best_of(
-        lambda: np.array(pq.read_table(first / "0.parquet", use_threads=False).columns)
-    )
-    gram = best_of(lambda: block.T @ block)
+    with _cluster(8 * LIMIT, default=False) as roomy:
+        reading, gram = roomy.submit(_file_costs, first / "0.parquet").result()
+    entries = FILE_ROWS * COLUMNS
     lines = []
     for count, folder in folders.items():
         sent = _sent(client)
@@ -134,8 +132,19 @@ def _growth(client: Client, folders: dict[int, Path]) -> str:
     header = ["Rows", "Of the workers' memory", "Passes", "Seconds", "By the model"]
     header += ["MB moved (model)", "Client's MB", "Certificate δ (in memory)"]
     header += ["Distance from in memory", "With no scheduler"]
-    rates = f"{block.nbytes / reading / 1e9:.2f} GB/s and {block.size * COLUMNS / gram / 1e9:.0f}"
+    rates = f"{8 * entries / reading / 1e9:.2f} GB/s and {entries * COLUMNS / gram / 1e9:.0f}"
     return f"{table(header, lines)}\n\nThe model's rates for one core: {rates} GFLOP/s."
+
+
+def _file_costs(path: Path) -> tuple[float, float]:
+    """The seconds that reading a file takes on a worker, and those of its Gram matrix."""
+
+    def read() -> np.ndarray:
+        columns = pq.read_table(path, use_threads=False).columns
+        return np.array([column.to_numpy() for column in columns])
+
+    reading, block = best_of(read), read()
+    return reading, best_of(lambda: block @ block.T)
 
 
 def _sent(client: Client) -> int:

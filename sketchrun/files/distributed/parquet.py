@@ -170,6 +170,7 @@ class _Reader:
                 tables = {role: self._columns(role, cells) for role in self.fields}
                 yield Part(tables, (shown, before))
                 before += batch.num_rows
+        pa.default_memory_pool().release_unused()  # which Dask would count against the worker
 
     def _columns(self, role: str, cells: dict[str, pa.Array]) -> Columns:
         layout, columns = self.layouts[role], [cells[name] for name in self.fields[role]]

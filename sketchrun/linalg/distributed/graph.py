@@ -31,7 +31,7 @@ _FAN_IN = 8
 _HELD_SHARE = 0.4
 """Of the workers' memory. Dask spills to disk from 0.6 on, and a pass needs room too."""
 _PATIENCE = 5
-"""Seconds between looks at whether any worker is left."""
+"""Seconds between looks at whether any worker can work."""
 
 
 def current_client() -> Any:
@@ -107,7 +107,7 @@ def _room(client: Any) -> float:
 def _awaited(client: Any, future: Any) -> Any:
     from distributed import KilledWorker
 
-    had_workers = True
+    said = None
     try:
         while True:
             try:
@@ -115,10 +115,9 @@ def _awaited(client: Any, future: Any) -> Any:
             except TimeoutError:
                 if future.done():  # the task's own
                     return future.result()
-            has_workers = client.status != "running" or bool(client.nthreads())
-            if had_workers and not has_workers:
-                _LOG.warning("the cluster has no workers; waiting for one")
-            had_workers = has_workers
+            if (reason := _standstill(client)) and reason != said:
+                _LOG.warning(reason)
+            said = reason
     except KilledWorker:
         raise InputError(
             "one block of rows has ended several workers, most likely for lack of memory; "
@@ -126,3 +125,15 @@ def _awaited(client: Any, future: Any) -> Any:
         ) from None
     except CancelledError:
         raise InputError("the scheduler was lost, or has lost the data; solve again") from None
+
+
+def _standstill(client: Any) -> str | None:
+    """Why no task can run, if none can."""
+    if client.status != "running":
+        return None
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    if not workers:
+        return "the cluster has no workers; waiting for one"
+    if all(worker["status"] == "paused" for worker in workers):
+        return "every worker has paused for lack of memory; use smaller chunks, or larger workers"
+    return None
