@@ -1,7 +1,7 @@
 """Install sketchrun into a clean environment outside the checkout, and use it there.
 
-`wheel`, `sdist` and `git` run a bundled sweep and its report. `oldest` installs the lowest
-version that pyproject.toml allows of each dependency, and runs the tests.
+`wheel`, `sdist` and `git` run a sweep, its report, a solve and an estimator.
+`oldest` installs the lowest version that pyproject.toml allows of each dependency, and runs the tests.
 """
 
 import argparse
@@ -13,6 +13,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).resolve().parent.parent
+_ESTIMATOR = """
+from sketchrun.estimators import Ridge
+assert Ridge(alpha=2).fit([[-1], [1]], [0, 4]).coef_.round(9) == 1
+"""
 
 
 def lowest_versions() -> list[str]:
@@ -41,6 +45,9 @@ def try_install(way: str, folder: Path) -> None:
     run(programs / "sketchrun", "sweep", "lasso", "--trials", 2)
     run(programs / "sketchrun", "report", "results/lasso")
     run(programs / "sketchrun", "init", "mine")
+    run(programs / "sketchrun", "example")
+    run(programs / "sketchrun", "solve", "penguins.csv", "--target", "body_mass_g")
+    run(programs / "python", "-c", _ESTIMATOR)
 
 
 if __name__ == "__main__":

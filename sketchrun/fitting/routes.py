@@ -1,5 +1,6 @@
 """The cheapest way to a solution, by the program's shape, sparsity and kind."""
 
+from sketchrun.solvers.warm_start import warm_start
 from dataclasses import replace
 from functools import partial
 from math import isqrt
@@ -113,5 +114,5 @@ def _smooth(program: Regularized, draw: Draw) -> Solution | Phases:
     if not has_cheap_root(A) or n < 4 * d:
         return Phases()
     if costs.gram_cost(A) <= costs.sketch_cost(A, costs.hessian_size(A)) + 2:
-        return QuasiNewton().solve(program)
+        return QuasiNewton().solve(program, warm_start(program))
     return NewtonSketch().grow(program, 0.0, draw, Auto())

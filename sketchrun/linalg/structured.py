@@ -37,6 +37,9 @@ class Diagonal(Sparse):
         np.multiply(S, self.values, out=product[:, self.first : self.first + self.shape[0]])
         return product
 
+    def gram_at_once(self) -> np.ndarray:
+        return np.diag(self.column_squares())
+
     def rows(self, which: Any) -> Sparse:
         if isinstance(which, slice):
             return Diagonal(self.values[which], self.first + (which.start or 0), self.shape[1])

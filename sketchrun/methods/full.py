@@ -1,5 +1,7 @@
 """No sketch at all: what the sketched methods are compared with."""
 
+from sketchrun.linalg.distributed import as_columns
+from sketchrun.linalg.matrix import Matrix
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
@@ -63,18 +65,24 @@ def _by_passes(program: Program, solver: Solver) -> Solver:
 
 
 def without_offsets(program: Program, solve: Callable[[Any], T]) -> T | Solution:
-    """An intercept can absorb a column's offset. That is done first where it would cost digits."""
+    """An intercept can absorb an offset in A or y. That is done first where it would cost digits."""
     if not (
         isinstance(program, Regularized) and program.intercept and program.samples is program.A
     ):
         return solve(program)
-    offsets = typical_row(program.A)
-    offsets *= far_columns(program.A, offsets)
-    if not offsets.any():
+    offsets = _offsets(program.A)
+    level = _offsets(as_columns(program.y)) if program.loss.of_residual else np.zeros(1)
+    if not (offsets.any() or level.any()):
         return solve(program)
-    twin = program.on(Shifted(program.A, offsets, np.ones(program.d)), program.offset)
+    A = Shifted(program.A, offsets, np.ones(program.d)) if offsets.any() else program.A
+    twin = replace(program, A=A, y=program.y - level if level.any() else program.y)
     found = solve(twin)
     if not isinstance(found, Solution):
         return found
-    x = np.vstack([found.x[:-1], found.x[-1] - offsets @ found.x[:-1]])
+    x = np.vstack([found.x[:-1], found.x[-1] + level - offsets @ found.x[:-1]])
     return replace(found, x=x, accuracy=twin.accuracy(found.x, found.dual))
+
+
+def _offsets(A: Matrix) -> np.ndarray:
+    typical = typical_row(A)
+    return typical * far_columns(A, typical)

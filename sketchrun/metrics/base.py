@@ -44,7 +44,20 @@ SubspaceTrial = Trial[Regularized, Subspace, SubspaceSolution]
 
 
 class Metric(Part):
-    """Numbers that join each trial's row. Define `columns` and `measure`."""
+    """Numbers that join each trial's row. Define `columns` and `measure`.
+
+    Examples
+    --------
+    >>> import sketchrun
+    >>> class Share(sketchrun.Metric):
+    ...     columns = {"share": "m / n"}
+    ...     def measure(self, trial):
+    ...         return {"share": trial.m / trial.instance.program.A.shape[0]}
+    >>> data = {"ensemble": "regression", "n": 100, "d": 3}
+    >>> config = {"data": data, "problem": "least_squares", "m": 20, "metrics": [Share()]}
+    >>> sketchrun.sweep(config, trials=1, jobs=1)["share"].tolist()
+    [0.2]
+    """
 
     registry: ClassVar = METRICS
     columns: ClassVar[dict[str, str]]

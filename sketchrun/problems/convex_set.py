@@ -91,7 +91,11 @@ class ConvexSet(Problem):
         gap = self.slack(x, -gradient)
         if rounding is None or not np.isfinite(gap):
             return gap
-        return gap + max(self.support(rounding), self.support(-rounding)) + rounding @ np.abs(x)
+        return gap + self.reach(rounding) + rounding @ np.abs(x)
+
+    def reach(self, sizes: np.ndarray) -> float:
+        """About the largest Σ sizesⱼ|xⱼ| over C."""
+        return max(self.support(sizes), self.support(-sizes))
 
     def face(self, x: np.ndarray, normal: np.ndarray, free: np.ndarray) -> Face | None:
         """The face that holds x and the `free` coordinates, widened where `normal` points inward.

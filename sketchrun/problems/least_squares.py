@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from sketchrun.problems.squares import ZERO, C, SumOfSquares
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,80 +20,15 @@ from sketchrun.problems.certificate import Bound, Point
 from sketchrun.problems.conic import solve_tightly
 from sketchrun.problems.convex_set import ConvexSet
 
-C = TypeVar("C", bound=ConvexSet)
+class LeastSquares(SumOfSquares[C]):
+    """The cost, with the verdict on a point."""
 
-_ZERO = 64 * EPS
-"""A residual this far below the terms that it is the sum of is rounding, and counts as zero."""
-_MOST_CANCELLATION = 1e12
-"""An x whose terms cancel by more than this earns no further allowance for their rounding."""
-
-
-@dataclass(eq=False)
-class LeastSquares(Program, Generic[C]):
-    A: Matrix
-    y: np.ndarray
-    constraint: C
-    tilt: tuple[np.ndarray, float] | None = None
-    """(c, c0) adds cᵀx + c0 to the objective, as a sketched quadratic model needs."""
-    tolerance: float = TOLERANCE
-    whole: LeastSquares | None = None
-    """The program whose first rows these are, if any."""
-    precision: type = np.float64
-    """Of the residual and the gradient."""
-
-    def __post_init__(self) -> None:
-        self.known_root: Root | None = None
-        """Whoever has factored A, some of its rows or a sketch of it leaves the factor here."""
-        self._evaluated: tuple[np.ndarray, float, np.ndarray] | None = None
-        self._judged: tuple[np.ndarray, Bound] | None = None
-
-    @property
-    def problem(self) -> C:
-        return self.constraint
-
-    @property
-    def target(self) -> Matrix:
-        """y as a matrix, to be sketched beside A."""
-        return as_columns(self.y)
+    _judged: tuple[bytes, Bound] | None = None
 
     def head(self, m: int) -> LeastSquares:
         """The program of the first m rows."""
         constraint = self.constraint.scaled(m / len(self.y))
         return LeastSquares(self.A.rows(slice(0, m)), self.y[:m], constraint, whole=self)
-
-    def root(self) -> Root:
-        if self.known_root is None:
-            gram = self._gram_with_first_gradient() if self.A.is_distributed else None
-            self.known_root = root_of(self.A, gram=gram)
-        return self.known_root
-
-    def objectives(self, points: Sequence[np.ndarray]) -> np.ndarray:
-        X = np.array(points).T
-
-        def on(A: Matrix, y: np.ndarray) -> np.ndarray:
-            residuals = A.dot(X) - y[:, None]
-            return np.einsum("ij,ij->j", residuals, residuals)
-
-        values = self.A.total(on, self.y, least_rows=256 * (len(points) > 1))
-        values += [self.constraint.penalty(x) for x in points]
-        return values if self.tilt is None else values + self.tilt[0] @ X + self.tilt[1]
-
-    def objective(self, x: np.ndarray) -> float:
-        if (last := self._evaluated) and np.array_equal(x, last[0]):
-            return last[1] + self.constraint.penalty(x)
-        return super().objective(x)
-
-    def evaluate(self, x: np.ndarray) -> tuple[float, Any]:
-        """The objective without any penalty, and its gradient, in one pass."""
-        if (last := self._evaluated) and np.array_equal(x, last[0]):
-            return last[1:]
-        on = _value_and_gradient if self.precision is np.float64 else _in_extended_precision
-        value, gradient = self.A.total(lambda A, y: on(A, y, x), self.y)
-        value, gradient = float(value), np.asarray(gradient, float)
-        if self.tilt:
-            value, gradient = value + self.tilt[0] @ x + self.tilt[1], gradient + self.tilt[0]
-        self._evaluated = x.copy(), value, gradient
-        return value, gradient
 
     def gap(self, x: np.ndarray, dual: np.ndarray | None = None) -> float:
         if not self._is_feasible(x):
@@ -102,8 +38,10 @@ class LeastSquares(Program, Generic[C]):
             return self.first_order_gap(x, value, gradient)
         value += self.constraint.penalty(x)
         if self.is_zero(value, x):  # nothing is below zero
-            return self.tolerance * value / ((_ZERO * self.scale(x)) ** 2 or 1.0)
+            return self.tolerance * value / ((ZERO * self.scale(x)) ** 2 or 1.0)
         excess = self._bound(x, dual).excess
+        if excess <= self.tolerance * value:
+            return excess / value
         return excess / max(value, self._resolution(x) / self.tolerance)
 
     def first_order_gap(self, x: np.ndarray, value: float, gradient: np.ndarray) -> float:
@@ -161,51 +99,31 @@ class LeastSquares(Program, Generic[C]):
 
     def tidied(self, x: np.ndarray) -> np.ndarray:
         """x with 0, or what is nearest, for each column that carries nothing."""
-        dead = self._norms == 0
         if not (self._y_norm or self.tilt) and self.constraint.contains(zero := np.zeros(len(x))):
             return zero
-        if self.tilt or not (dead.any() and x[dead].any() and np.isfinite(x).all()):
+        dead = self._dead
+        if self.tilt or not (len(dead) and x[dead].any() and np.isfinite(x).all()):
             return x
-        tidy = np.where(dead, 0.0, x)
+        tidy = x.copy()
+        tidy[dead] = 0
         if (beyond := self.constraint.violation(tidy)) is not None:
-            tidy -= beyond * dead
+            tidy[dead] -= beyond[dead]
         return tidy if self.constraint.contains(tidy) else x
 
     def structure_size(self, x: np.ndarray) -> int:
         effect = np.abs(x) * nonzero(self.A.column_norms)
         return self.constraint.structure_size(np.where(effect > 1e-9 * effect.max(), x, 0.0))
 
-    def is_zero(self, objective: float, x: np.ndarray | None = None) -> bool:
-        """Judged against the rounding of the residual at x."""
-        if objective <= (_ZERO * self._y_norm) ** 2:
-            return True
-        return x is not None and bool(objective <= (_ZERO * self.scale(x)) ** 2)
-
-    def scale(self, x: np.ndarray, most: float = _MOST_CANCELLATION) -> float:
-        """‖y‖ + Σ ‖aⱼ‖|xⱼ|: what the residual's rounding is relative to."""
-        size, terms = self._y_norm, float(self._norms @ np.abs(x))
-        if self.tilt:  # a tilt c stands for a target with Aᵀy = −c/2, which is at least this long
-            size = max(size, np.max(np.abs(self.tilt[0]) / nonzero(self._norms)) / 2)
-        return size + (min(terms, most * size) if size else terms)
-
-    def _gram_with_first_gradient(self) -> np.ndarray:
-        """Where a pass is dear, the one for AᵀA also gives what is asked next: all about x = 0."""
-        gram, pull, square = self.A.total(
-            lambda A, y: (A.gram(), A.tdot(y), float(y @ y)), self.y, least_rows=2048
-        )
-        self._evaluated, self._y_norm = (np.zeros(len(pull)), square, -2 * pull), np.sqrt(square)
-        return gram
-
     def _bound(self, x: np.ndarray, dual: np.ndarray | None) -> Bound:
         """The first that certifies x, or else the least."""
-        if (last := self._judged) and np.array_equal(x, last[0]):
+        if (last := self._judged) and last[0] == x.tobytes():
             return last[1]
         value = self.evaluate(x)[0] + self.constraint.penalty(x)
         best = Bound(value)
         for bound in self.bounds(x, dual):
             best = bound if bound.excess < best.excess else best
             if best.excess <= self.tolerance * value or best.excess <= self._resolution(x):
-                self._judged = x.copy(), best
+                self._judged = x.tobytes(), best
                 break
         return best
 
@@ -224,7 +142,7 @@ class LeastSquares(Program, Generic[C]):
         if beyond is None or not beyond.any():
             return True
         # A coefficient of −1e-10 is no rounding error on a column of time stamps.
-        allowed = TOLERANCE * np.sqrt(abs(self.evaluate(x)[0])) + _ZERO * self.scale(x)
+        allowed = TOLERANCE * np.sqrt(abs(self.evaluate(x)[0])) + ZERO * self.scale(x)
         return bool(self._norms @ np.abs(beyond) <= allowed)
 
     def _best_cvxpy_descent(self, x: np.ndarray, gradient: np.ndarray, reach: np.ndarray) -> float:
@@ -235,28 +153,3 @@ class LeastSquares(Program, Generic[C]):
         descent = cp.Maximize(-(gradient * reach / size) @ move)
         return size * solve_tightly(cp.Problem(descent, nearby))
 
-    @property
-    def _norms(self) -> np.ndarray:
-        """Of the columns or, for a head, of the longer ones that they are part of."""
-        return (self.whole or self).A.column_norms
-
-    @cached_property
-    def _y_norm(self) -> float:
-        if self.A.is_distributed:
-            return float(self.target.column_norms[0])
-        return float(np.sqrt(np.einsum("i,i->", self.y, self.y)))
-
-
-def _value_and_gradient(A: Matrix, y: np.ndarray, x: np.ndarray) -> tuple[float, np.ndarray]:
-    (support,) = x.nonzero()
-    few = 16 * len(support) < len(x) and not A.is_sparse
-    r = (A.columns(support) @ x[support] if few else A.dot(x)) - y
-    return float(r @ r), 2 * A.tdot(r)
-
-
-def _in_extended_precision(A: Matrix, y: np.ndarray, x: np.ndarray) -> tuple[Any, np.ndarray]:
-    def on(span: slice, block: np.ndarray) -> tuple[Any, np.ndarray]:
-        r = block @ x.astype(np.longdouble) - y[span]
-        return r @ r, 2 * r @ block
-
-    return summed(on(*piece) for piece in A.blocks())

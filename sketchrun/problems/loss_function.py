@@ -12,6 +12,8 @@ from sketchrun.problems.base import Problem
 class LossFunction(Problem):
     smooth: ClassVar[bool] = False
     """Whether it has a `slope` and a `curvature`."""
+    of_residual: ClassVar[bool] = False
+    """Whether it depends on w − y alone."""
     separable: ClassVar[bool] = True
     """Whether each column of predictions is a model of its own."""
 

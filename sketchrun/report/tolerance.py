@@ -29,6 +29,8 @@ def slack(results: Results) -> pd.DataFrame:
             allowed[name] += TIGHT * _WIDEST_INTERVAL * most
         elif name in ("mean_log", "stderr_log"):
             allowed[name] += TIGHT + ROUNDING / least.clip(lower=ROUNDING**2)
+        elif name.endswith("_tightness"):  # a quotient of errors that may be near rounding
+            allowed[name] += 1e-3
         elif name.endswith("_stderr") and name.removesuffix("_stderr") in summary:
             allowed[name] += TIGHT * summary[name.removesuffix("_stderr")].abs()
     return allowed.fillna(ROUNDING)

@@ -20,7 +20,17 @@ ByPosition = Callable[[range], Iterable[tuple[slice, Any]]]
 
 
 class Sketch(Part):
-    """A distribution over m × n matrices S with E[SᵀS] = I. Define `matrix` or `tiles`."""
+    """A distribution over m × n matrices S with E[SᵀS] = I. Define `matrix` or `tiles`.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> class Signs(sketchrun.Sketch):
+    ...     def matrix(self, m, n, rng):
+    ...         return rng.choice([-1, 1], (m, n)) / np.sqrt(m)
+    >>> Signs().apply(np.ones((100, 3)), 10, rng=0).shape
+    (10, 3)
+    """
 
     registry: ClassVar = SKETCHES
     nested: ClassVar[bool] = False
@@ -61,9 +71,27 @@ class Sketch(Part):
         )
 
     def apply(self, A: Any, m: int, rng: np.random.Generator | int | None = None) -> Any:
-        """S A, for a vector or a dense, memory-mapped or sparse matrix A.
+        """S A, without holding S where the sketch allows that.
 
-        The result is sparse only if both S and A are.
+        Parameters
+        ----------
+        A : vector, array, memory map or sparse matrix
+            Of n rows.
+        m : int
+            The rows of S.
+        rng : Generator or int, optional
+            The source of S.
+
+        Returns
+        -------
+        array or sparse matrix
+            Sparse only if both S and A are.
+
+        Examples
+        --------
+        >>> import numpy as np, sketchrun
+        >>> sketchrun.SRHT().apply(np.ones((1000, 3)), 20, rng=0).shape
+        (20, 3)
         """
         if m < 1:
             raise InputError(f"a sketch needs at least one row, and m is {m}")

@@ -46,7 +46,15 @@ class _IndependentEntries(Sketch):
 
 @register("gaussian")
 class Gaussian(_IndependentEntries):
-    """Independent entries N(0, 1/m)."""
+    """Independent entries N(0, 1/m).
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> S = sketchrun.Gaussian().matrix(4, 16, np.random.default_rng(0))
+    >>> S.shape
+    (4, 16)
+    """
 
     def entries(self, rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
         return rng.standard_normal((rows, columns))
@@ -54,7 +62,15 @@ class Gaussian(_IndependentEntries):
 
 @register("rademacher")
 class Rademacher(_IndependentEntries):
-    """Independent entries ±1/√m."""
+    """Independent entries ±1/√m.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> S = sketchrun.Rademacher().matrix(4, 16, np.random.default_rng(0))
+    >>> np.unique(np.abs(S))
+    array([0.5])
+    """
 
     def entries(self, rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
         return random_signs(rng, rows, columns)
@@ -62,7 +78,15 @@ class Rademacher(_IndependentEntries):
 
 @register("sphere")
 class Sphere(Sketch):
-    """Independent rows, uniform on the sphere of radius √(n/m)."""
+    """Independent rows, uniform on the sphere of radius √(n/m).
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> S = sketchrun.Sphere().matrix(4, 16, np.random.default_rng(0))
+    >>> np.linalg.norm(S, axis=1).round(9)
+    array([2., 2., 2., 2.])
+    """
 
     nested: ClassVar[bool] = True
 

@@ -13,7 +13,15 @@ from sketchrun.sketches.base import Sketch
 
 @register("fourier")
 class Fourier(Sketch):
-    """Independent rows of the orthonormal cosine transform, after random signs."""
+    """Independent rows of the orthonormal cosine transform, after random signs.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> S = sketchrun.Fourier().matrix(4, 16, np.random.default_rng(0))
+    >>> np.linalg.norm(S, axis=1).round(9)
+    array([2., 2., 2., 2.])
+    """
 
     nested: ClassVar[bool] = True
 

@@ -47,7 +47,15 @@ def walsh_hadamard(X: np.ndarray) -> np.ndarray:
 
 @register("hadamard")
 class Hadamard(Sketch):
-    """Independent rows of a randomized Hadamard matrix, which may repeat (Pilanci–Wainwright)."""
+    """Independent rows of a randomized Hadamard matrix, which may repeat (Pilanci–Wainwright).
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> S = sketchrun.Hadamard().matrix(4, 16, np.random.default_rng(0))
+    >>> np.unique(np.abs(S))
+    array([0.5])
+    """
 
     nested: ClassVar[bool] = True
     replace: ClassVar[bool] = True
@@ -94,6 +102,14 @@ class Hadamard(Sketch):
 
 @register("srht")
 class SRHT(Hadamard):
-    """Rows of a randomized Hadamard matrix, sampled without replacement (Lacotte–Pilanci)."""
+    """Rows of a randomized Hadamard matrix, sampled without replacement (Lacotte–Pilanci).
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> S = sketchrun.SRHT().matrix(4, 16, np.random.default_rng(0))
+    >>> np.allclose(S @ S.T, 4 * np.eye(4))
+    True
+    """
 
     replace: ClassVar[bool] = False

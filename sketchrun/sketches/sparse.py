@@ -36,7 +36,15 @@ def _signed_tiles(m: int, n: int, nonzeros: int, rng: np.random.Generator) -> It
 
 @register("countsketch")
 class CountSketch(_SparseSketch):
-    """One entry ±1 in each column (Clarkson and Woodruff 2013)."""
+    """One entry ±1 in each column (Clarkson and Woodruff 2013).
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> S = sketchrun.CountSketch().matrix(4, 16, np.random.default_rng(0))
+    >>> S.nnz
+    16
+    """
 
     def tiles(self, m: int, n: int, rng: np.random.Generator) -> Iterator[Tile]:
         return _signed_tiles(m, n, 1, rng)
@@ -47,7 +55,20 @@ class CountSketch(_SparseSketch):
 
 @register("sparse_sign")
 class SparseSign(_SparseSketch):
-    """A few entries of random sign in each column."""
+    """A few entries of random sign in each column.
+
+    Parameters
+    ----------
+    nonzeros : int, default 8
+        Entries in each column, or m if that is fewer.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> S = sketchrun.SparseSign(nonzeros=2).matrix(4, 16, np.random.default_rng(0))
+    >>> S.nnz
+    32
+    """
 
     nonzeros: Count = 8
     """Entries in each column, or m if that is fewer."""
@@ -61,7 +82,20 @@ class SparseSign(_SparseSketch):
 
 @register("uniform")
 class Uniform(_SparseSketch):
-    """Rows of A sampled uniformly: the baseline that fails on coherent data."""
+    """Rows of A sampled uniformly: the baseline that fails on coherent data.
+
+    Parameters
+    ----------
+    replace : bool, default True
+        Whether a row may be drawn again.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> S = sketchrun.Uniform(replace=False).matrix(4, 16, np.random.default_rng(0))
+    >>> S.nnz
+    4
+    """
 
     nested: ClassVar[bool] = True
     replace: bool = True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from sketchrun.problems.squares import SumOfSquares
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -46,7 +47,7 @@ class Direct(Solver):
 class _Factors:
     """The factorisations that serve every head of one program."""
 
-    whole: LeastSquares
+    whole: SumOfSquares
     summed_rows: int = 0
     gram: np.ndarray | float = 0.0
     """Of the rows summed so far."""

@@ -1,5 +1,7 @@
 """Newton's method with conjugate gradients: every class shares each pass over the data."""
 
+from sketchrun.linalg.root import has_cheap_root
+from sketchrun.problems import Program
 from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar, NamedTuple
@@ -17,6 +19,8 @@ from sketchrun.solvers.newton import descend
 from sketchrun.solvers.solution import Solution
 
 Map = Callable[[np.ndarray], np.ndarray]
+_WIDEST_SPREAD = 1e6
+"""Beside a column this much larger, the eigenvalues of the others are lost in rounding."""
 
 
 class _Spectrum(NamedTuple):
@@ -36,6 +40,12 @@ class NewtonCG(Solver):
 
     def takes(self, problem: Problem) -> bool:
         return isinstance(problem, SmoothLoss) and problem.separable
+
+    def suits(self, program: Program) -> bool:
+        if not (super().suits(program) and has_cheap_root(program.A)):
+            return super().suits(program)
+        norms = program.A.column_norms
+        return bool(norms.max() <= _WIDEST_SPREAD * np.median(norms[norms > 0] if norms.any() else 0))
 
     def minimize(self, program: Regularized[SmoothLoss], start: Solution | None) -> Solution:
         stored, lam, d = replace(program, A=program.A.as_stored), program.loss.lambda_, program.d

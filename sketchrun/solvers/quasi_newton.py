@@ -82,7 +82,7 @@ def _descend(program: Regularized, x: np.ndarray, modeller: Modeller) -> Iterato
             curvature, travelled = program.curvatures(x), 0.0
             if modelled is None or (abs(curvature - modelled) - _DRIFT * curvature).sum() > 0:
                 progress.report("modelling the Hessian")
-                models = [modeller(*program.hessian_rows(column)) for column in curvature.T]
+                models = _models(program, curvature, modeller)
                 model, modelled = Secant(EachColumn(models, not program.loss.separable)), curvature
             age = 0
         whitened = -model.whiten(gradient)
@@ -99,6 +99,16 @@ def _descend(program: Regularized, x: np.ndarray, modeller: Modeller) -> Iterato
         x, value, gradient = x + length * step, new_value, new_gradient
         age, travelled, least = age + 1, travelled + length**2 * decrease, min(least, decrease)
         yield x
+
+
+def _models(program: Regularized, curvature: np.ndarray, modeller: Modeller) -> list[Curvature]:
+    """One for each column. Ridge's targets share theirs, and so do all classes at the start."""
+    first, *others = curvature.T
+    model = modeller(*program.hessian_rows(first))
+    return [model] + [
+        model if (column == first).all() else modeller(*program.hessian_rows(column))
+        for column in others
+    ]
 
 
 def _searched(

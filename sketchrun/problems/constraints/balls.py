@@ -63,7 +63,20 @@ def shrink(sizes: np.ndarray, total: float) -> np.ndarray:
 
 @register("lasso")
 class L1Ball(GroupedBall, Polytope):
-    """The Lasso: least squares with ‖x‖₁ ≤ radius (Pilanci–Wainwright, equation 13)."""
+    """The Lasso: least squares with ‖x‖₁ ≤ radius (Pilanci–Wainwright, equation 13).
+
+    Parameters
+    ----------
+    radius : float or "planted"
+        The bound on the norm. `planted` is the norm of an ensemble's x0.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> problem = sketchrun.L1Ball(radius=2)
+    >>> sketchrun.solve(np.eye(3), [3, -2, 0.5], problem).coefficients.round(6) + 0
+    array([ 1.5, -0.5,  0. ])
+    """
 
     def norm(self, x: np.ndarray) -> float:
         return float(np.abs(x).sum())
@@ -82,6 +95,9 @@ class L1Ball(GroupedBall, Polytope):
     def support(self, direction: np.ndarray) -> float:
         return self.R * float(np.abs(direction).max())
 
+    def reach(self, sizes: np.ndarray) -> float:
+        return self.R * float(sizes.max())
+
     def prices(self, gradient: np.ndarray) -> np.ndarray:
         """Vertex j is R e_j and vertex d + j is −R e_j. Number 2d is the origin, from which a
         solution far inside the ball is reached without cancellation."""
@@ -97,7 +113,20 @@ class L1Ball(GroupedBall, Polytope):
 
 @register("l2_ball")
 class L2Ball(GroupedBall):
-    """Least squares with ‖x‖₂ ≤ radius."""
+    """Least squares with ‖x‖₂ ≤ radius.
+
+    Parameters
+    ----------
+    radius : float or "planted"
+        The bound on the norm. `planted` is the norm of an ensemble's x0.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> problem = sketchrun.L2Ball(radius=1)
+    >>> sketchrun.solve(np.eye(2), [3, 4], problem).coefficients.round(6) + 0
+    array([0.6, 0.8])
+    """
 
     def norm(self, x: np.ndarray) -> float:
         return float(np.linalg.norm(x))

@@ -11,7 +11,17 @@ from sketchrun.problems.least_squares import LeastSquares
 
 
 class Constraint(ConvexSet):
-    """A closed convex set C. Define `cvxpy`, `project` or both; the rest is optional."""
+    """A closed convex set C. Define `cvxpy`, `project` or both; the rest is optional.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> class Constant(sketchrun.Constraint):
+    ...     def project(self, v):
+    ...         return np.full(len(v), v.mean())
+    >>> sketchrun.solve(np.eye(2), [1, 3], Constant()).coefficients.round(6)
+    array([2., 2.])
+    """
 
     def width_bound(self, program: LeastSquares, k: int) -> float:
         """The paper's bound on the Gaussian width W(AK) for this set, if it has one."""

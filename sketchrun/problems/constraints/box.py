@@ -50,7 +50,15 @@ class Bounds(Constraint):
 
 @register("least_squares")
 class Unconstrained(Bounds):
-    """Least squares with no constraint. Of several solutions, the one of least norm."""
+    """Least squares with no constraint. Of several solutions, the one of least norm.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> problem = sketchrun.Unconstrained()
+    >>> sketchrun.solve(np.eye(2), [3, -2], problem).coefficients.round(6) + 0
+    array([ 3., -2.])
+    """
 
     picks_one_solution: ClassVar[bool] = True
 
@@ -63,7 +71,15 @@ class Unconstrained(Bounds):
 
 @register("nonnegative")
 class NonNegative(Bounds):
-    """Least squares with x ≥ 0."""
+    """Least squares with x ≥ 0.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> problem = sketchrun.NonNegative()
+    >>> sketchrun.solve(np.eye(2), [3, -2], problem).coefficients.round(6) + 0
+    array([3., 0.])
+    """
 
     def limits(self) -> tuple[float, float]:
         return 0.0, np.inf
@@ -78,7 +94,22 @@ Limit = Annotated[float | _EachColumn | np.ndarray, WithJsonSchema({"type": "num
 
 @register("box")
 class Box(Bounds):
-    """Least squares with lower ≤ x ≤ upper."""
+    """Least squares with lower ≤ x ≤ upper.
+
+    Parameters
+    ----------
+    lower, upper : float or array, default −∞ and ∞
+        One bound for all columns, or one for each.
+    bounds : sequence of pairs, optional
+        Or (lower, upper) for each column, where None is no bound.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> problem = sketchrun.Box(lower=[0, -np.inf], upper=1)
+    >>> sketchrun.solve(np.eye(2), [3, -2], problem).coefficients.round(6) + 0
+    array([ 1., -2.])
+    """
 
     lower: Limit = -np.inf
     """A number or, from Python, one for each column."""

@@ -17,7 +17,24 @@ from sketchrun.problems.least_squares import LeastSquares
 
 @register("group_lasso")
 class GroupBall(GroupedBall):
-    """Least squares with Σ ‖x_g‖₂ ≤ radius over groups g (Pilanci–Wainwright, equation 39)."""
+    """Least squares with Σ ‖x_g‖₂ ≤ radius over groups g (Pilanci–Wainwright, equation 39).
+
+    Parameters
+    ----------
+    radius : float or "planted"
+        The bound on the norm. `planted` is the norm of an ensemble's x0.
+    group_size : int, optional
+        Groups of this many neighbouring columns; the last may be smaller.
+    groups : sequence of int, optional
+        Or the size of each group, in the columns' order.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> problem = sketchrun.GroupBall(radius=1, group_size=2)
+    >>> sketchrun.solve(np.eye(4), [3, 4, 1, 1], problem).coefficients.round(6) + 0
+    array([0.6, 0.8, 0. , 0. ])
+    """
 
     group_size: Count | None = None
     """Groups of this many neighbouring columns; the last may be smaller."""

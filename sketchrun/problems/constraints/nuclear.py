@@ -16,7 +16,22 @@ from sketchrun.problems.least_squares import LeastSquares
 
 @register("nuclear")
 class NuclearBall(Ball):
-    """Least squares in a matrix X of nuclear norm ≤ radius (Pilanci–Wainwright, section 3.5)."""
+    """Least squares in a matrix X of nuclear norm ≤ radius (Pilanci–Wainwright, section 3.5).
+
+    Parameters
+    ----------
+    radius : float or "planted"
+        The bound on the norm. `planted` is the norm of an ensemble's x0.
+    matrix_rows : int, optional
+        The rows of X, which x holds row by row. The matrix ensembles know it themselves.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> problem = sketchrun.NuclearBall(radius=1, matrix_rows=2)
+    >>> sketchrun.solve(np.eye(4), [3, 0, 0, 1], problem).coefficients.round(6) + 0
+    array([1., 0., 0., 0.])
+    """
 
     matrix_rows: Count | None = None
     """The rows of X, which x holds row by row. The matrix ensembles know it themselves."""

@@ -19,7 +19,22 @@ from sketchrun.problems.least_squares import LeastSquares
 
 @register("portfolio")
 class Portfolio(Simplex):
-    """Least variance with a floor on the mean return (Pilanci–Wainwright, equation 30)."""
+    """Least variance with a floor on the mean return (Pilanci–Wainwright, equation 30).
+
+    Parameters
+    ----------
+    min_return : float, optional
+        The floor on the mean return per period.
+    max_weight : float, optional
+        The cap on each asset's weight.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> returns = np.random.default_rng(0).normal(size=(250, 2)) * [0.01, 0.1]
+    >>> sketchrun.solve(returns, None, sketchrun.Portfolio(max_weight=0.7)).coefficients.round(6)
+    array([0.7, 0.3])
+    """
 
     target: ClassVar[Target] = "none"
     min_return: Finite | None = None

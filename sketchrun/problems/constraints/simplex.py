@@ -30,7 +30,15 @@ def sparse_width_bound(program: LeastSquares, k: int) -> float:
 
 @register("simplex")
 class Simplex(Polytope):
-    """Least squares with x ≥ 0 and Σx = 1."""
+    """Least squares with x ≥ 0 and Σx = 1.
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> problem = sketchrun.Simplex()
+    >>> sketchrun.solve(np.eye(3), [1, 0.5, -1], problem).coefficients.round(6) + 0
+    array([0.75, 0.25, 0.  ])
+    """
 
     def cvxpy(self, x: Any) -> list[Any]:
         return [x >= 0, x.sum() == 1]
@@ -39,10 +47,10 @@ class Simplex(Polytope):
         return project_on_simplex(v)
 
     def contains(self, x: np.ndarray) -> bool:
-        return bool(x.min() >= -SLACK and abs(x.sum() - 1) <= SLACK)
+        return bool(abs(x.sum() - 1) <= SLACK and x.min() >= -SLACK)
 
-    def violation(self, x: np.ndarray) -> np.ndarray:
-        return np.minimum(x, 0)
+    def violation(self, x: np.ndarray) -> np.ndarray | None:
+        return np.minimum(x, 0) if x.min() < 0 else None
 
     def equalities(self, x: np.ndarray) -> np.ndarray:
         """A column for each linear constraint that holds at x with equality."""
@@ -54,6 +62,9 @@ class Simplex(Polytope):
             level = normals @ np.linalg.lstsq(normals[free], normal[free])[0]
             free = free | (normal > level)
         return Face(free | (x > 0), normals)
+
+    def reach(self, sizes: np.ndarray) -> float:
+        return float(sizes.max())
 
     def prices(self, gradient: np.ndarray) -> np.ndarray:
         return gradient

@@ -23,7 +23,20 @@ from sketchrun.problems.least_squares import LeastSquares
 
 @register("svm")
 class SVM(Simplex):
-    """The SVM dual: min ‖Bx‖² on the simplex, B = [AD; I/C] (Pilanci–Wainwright, equation 27)."""
+    """The SVM dual: min ‖Bx‖² on the simplex, B = [AD; I/C] (Pilanci–Wainwright, equation 27).
+
+    Parameters
+    ----------
+    C : float, default 1
+        The primal is min ½‖w‖² + (C²/2) Σ (1 − zᵢ⟨w, aᵢ⟩)₊²: a larger C regularises less.
+
+    Examples
+    --------
+    >>> import sketchrun
+    >>> fit = sketchrun.solve([[-2], [-1], [1], [3]], ["no", "no", "yes", "yes"], sketchrun.SVM())
+    >>> fit.predict([[5]]).tolist()
+    ['yes']
+    """
 
     target: ClassVar[Target] = "label"
     C: Positive = 1.0

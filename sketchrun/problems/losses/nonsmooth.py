@@ -72,6 +72,8 @@ class _Separable(NonSmoothLoss):
 class Absolute(_Separable):
     """ℓ1 regression: the loss ‖w − y‖₁."""
 
+    of_residual: ClassVar[bool] = True
+
     def limits(self, y: np.ndarray) -> tuple[Any, Any]:
         return -1.0, 1.0
 
@@ -99,6 +101,8 @@ class Hinge(_Separable):
 @register("linf")
 class Maximum(NonSmoothLoss):
     """ℓ∞ regression: the loss ‖w − y‖∞."""
+
+    of_residual: ClassVar[bool] = True
 
     def program(self, data: Dataset) -> Regularized:
         if data.weights is not None:

@@ -12,7 +12,32 @@ from sketchrun.problems.regularized import Regularized
 
 
 class SmoothLoss(Loss):
-    """Define `value`, `slope` and `curvature`, entry by entry."""
+    """A differentiable loss. Define `value`, `slope` and `curvature`, entry by entry.
+
+    Parameters
+    ----------
+    lambda_ : float
+        λ in f(Ax) + (λ/2)‖x‖². In a config, `lambda`.
+    reduction : "mean" or "sum", default "mean"
+        Of the loss over the samples.
+    kernel : "gaussian" or "precomputed", optional
+        Solve the kernel form.
+    kernel_gamma : float, default 1
+        The Gaussian kernel is exp(−kernel_gamma ‖a − b‖²).
+
+    Examples
+    --------
+    >>> import numpy as np, sketchrun
+    >>> class LogCosh(sketchrun.SmoothLoss):
+    ...     def value(self, w, y):
+    ...         return np.log(np.cosh(w - y))
+    ...     def slope(self, w, y):
+    ...         return np.tanh(w - y)
+    ...     def curvature(self, w, y):
+    ...         return 1 - np.tanh(w - y) ** 2
+    >>> sketchrun.solve([[1], [1]], [1, 3], LogCosh(lambda_=1e-9)).coefficients.round(6)
+    array([2.])
+    """
 
     smooth: ClassVar[bool] = True
     smoothness: ClassVar[float] = 1.0
@@ -28,6 +53,8 @@ class SmoothLoss(Loss):
 @register("square")
 class Square(SmoothLoss):
     """Ridge regression: the loss ½(w − y)²."""
+
+    of_residual: ClassVar[bool] = True
 
     def value(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
         return (w - y) ** 2 / 2
