@@ -1,7 +1,8 @@
 """Install sketchrun into a clean environment outside the checkout, and use it there.
 
 `wheel`, `sdist` and `git` run a sweep, its report, a solve and an estimator.
-`oldest` installs the lowest version that pyproject.toml allows of each dependency, and runs the tests.
+`oldest` installs the lowest version that pyproject.toml allows of each dependency, and runs the
+tests.
 """
 
 import argparse

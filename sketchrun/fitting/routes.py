@@ -1,6 +1,5 @@
 """The cheapest way to a solution, by the program's shape, sparsity and kind."""
 
-from sketchrun.solvers.warm_start import warm_start
 from dataclasses import replace
 from functools import partial
 from math import isqrt
@@ -19,6 +18,7 @@ from sketchrun.solvers import Auto, Phases, Solution, Solver, Status
 from sketchrun.solvers.quasi_newton import QuasiNewton
 from sketchrun.solvers.refined import Refined, converged
 from sketchrun.solvers.screened import has_sparse_solutions, screened
+from sketchrun.solvers.warm_start import warm_start
 
 _SCREENING = 9
 """Passes that a search among the columns takes, where the solution is sparse."""

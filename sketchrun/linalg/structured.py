@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
-from sketchrun.linalg.matrix import Matrix, Sparse, as_array
+from sketchrun.linalg.matrix import Dense, Matrix, Sparse, as_array
 from sketchrun.linalg.passes import summed
 
 
@@ -84,8 +85,13 @@ class Stacked(Matrix):
         return self.top.tdot(r[: self.split]) + self.bottom.tdot(r[self.split :])
 
     def premultiply(self, S: Any) -> np.ndarray:
-        product = as_array(self.top.premultiply(S[:, : self.split]))
-        product += as_array(self.bottom.premultiply(S[:, self.split :]))
+        above, top = S[:, : self.split], self.top
+        product = as_array(self.bottom.premultiply(S[:, self.split :]))
+        plain = isinstance(top, Dense) and top.array.dtype == float and top.array.flags.c_contiguous
+        if plain and not sparse.issparse(S):
+            # Added in place: the SVM's product is cheap, and a second array would double its cost.
+            return blas.dgemm(1.0, top.toarray().T, above.T, 1.0, product.T, overwrite_c=True).T
+        product += as_array(top.premultiply(above))
         return product
 
     def rows(self, which: Any) -> Matrix:

@@ -1,7 +1,5 @@
 """No sketch at all: what the sketched methods are compared with."""
 
-from sketchrun.linalg.distributed import as_columns
-from sketchrun.linalg.matrix import Matrix
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
@@ -10,9 +8,9 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from sketchrun.core.parts import register
-from sketchrun.linalg.distributed import refused
+from sketchrun.linalg.distributed import as_columns, refused
 from sketchrun.linalg.factor import QUICK_TO_FACTOR
-from sketchrun.linalg.matrix import Dense
+from sketchrun.linalg.matrix import Dense, Matrix
 from sketchrun.linalg.views import Shifted, far_columns, typical_row
 from sketchrun.methods.base import Method
 from sketchrun.methods.draw import Draw

@@ -7,11 +7,11 @@ from time import perf_counter
 import numpy as np
 
 from sketchrun.core.parts import register
-from sketchrun.linalg.matrix import Matrix, as_array
+from sketchrun.linalg.matrix import Dense, Matrix, as_array
 from sketchrun.methods.base import LeftMethod
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.suboptimality import suboptimality
-from sketchrun.problems import Accuracy, LeastSquares, Unconstrained
+from sketchrun.problems import Accuracy, LeastSquares, Polytope, Unconstrained
 from sketchrun.solvers import Phases, Solution, Solver, Status
 
 
@@ -42,7 +42,7 @@ class Products:
         if A not in self.held or self.held[A].SA.shape[0] != size:
             self.held.pop(A, None)  # frees the old product before the new one is made
             whole = self.draw.sketched(program, size)
-            self.held[A] = _Product(whole.A, y, whole.y, perf_counter() - began)
+            self.held[A] = _Product(_laid_out(whole), y, whole.y, perf_counter() - began)
         product = self.held[A]
         if program not in product.programs:
             if product.y is not y:  # another target, which meets the same S
@@ -90,6 +90,18 @@ class OneShot(LeftMethod):
             # The excess falls as 1/m, but is overrated while m is below the degrees of freedom.
             m = ceil(m * np.clip(1.2 * accuracy.value * (2 + accuracy.value) / allowed, 1.4, 3))
         return spent
+
+
+def _laid_out(sketched: LeastSquares) -> Matrix:
+    """By columns for a polytope, whose solver gathers a few at a time; unless those are short."""
+    A = sketched.A
+    if (
+        isinstance(A, Dense)
+        and isinstance(sketched.constraint, Polytope)
+        and A.shape[0] > A.shape[1]
+    ):
+        return Dense(np.asfortranarray(A.array))
+    return A
 
 
 def first_size(freedom: int, delta: float) -> int:

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from sketchrun.problems.squares import ZERO, C, SumOfSquares
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Generic, TypeVar
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.factor import EPS, nonzero
-from sketchrun.linalg.matrix import Matrix
-from sketchrun.linalg.passes import summed
-from sketchrun.linalg.root import Root, root_of
-from sketchrun.problems.base import RESOLUTION, SUM_ROUNDING, TOLERANCE, Accuracy, Program
+from sketchrun.problems.base import RESOLUTION, SUM_ROUNDING, TOLERANCE, Accuracy
 from sketchrun.problems.certificate import Bound, Point
 from sketchrun.problems.conic import solve_tightly
-from sketchrun.problems.convex_set import ConvexSet
+from sketchrun.problems.squares import ZERO, C, SumOfSquares
+
 
 class LeastSquares(SumOfSquares[C]):
     """The cost, with the verdict on a point."""
@@ -152,4 +147,3 @@ class LeastSquares(SumOfSquares[C]):
         nearby = [cp.abs(move) <= 1, *self.constraint.cvxpy(x + cp.multiply(reach, move))]
         descent = cp.Maximize(-(gradient * reach / size) @ move)
         return size * solve_tightly(cp.Problem(descent, nearby))
-

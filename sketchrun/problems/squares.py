@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -11,12 +11,10 @@ import numpy as np
 
 from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.factor import EPS, nonzero
-from sketchrun.linalg.matrix import Matrix
+from sketchrun.linalg.matrix import Dense, Matrix
 from sketchrun.linalg.passes import summed
 from sketchrun.linalg.root import Root, root_of
-from sketchrun.problems.base import RESOLUTION, SUM_ROUNDING, TOLERANCE, Accuracy, Program
-from sketchrun.problems.certificate import Bound, Point
-from sketchrun.problems.conic import solve_tightly
+from sketchrun.problems.base import TOLERANCE, Program
 from sketchrun.problems.convex_set import ConvexSet
 
 C = TypeVar("C", bound=ConvexSet)
@@ -150,7 +148,8 @@ class SumOfSquares(Program, Generic[C]):
 
 def _value_and_gradient(A: Matrix, y: np.ndarray, x: np.ndarray) -> tuple[float, np.ndarray]:
     (support,) = x.nonzero()
-    few = 16 * len(support) < len(x) and not A.is_sparse
+    by_columns = isinstance(A, Dense) and A.array.strides[0] < A.array.strides[1]
+    few = (4 if by_columns else 16) * len(support) < len(x) and not A.is_sparse
     r = (A.columns(support) @ x[support] if few else A.dot(x)) - y
     return float(r @ r), 2 * A.tdot(r)
 

@@ -89,7 +89,7 @@ class Auto(Solver):
 
     def solve(self, program: Program, start: Solution | None = None) -> Solution:
         """A program that the tuned solver fails on goes to the next ones in turn."""
-        suited = (solver for solver in _takers(program) if solver.suits(program))
+        suited = (solver for solver in _by_priority() if solver.suits(program))
         if (first := next(suited, None)) is None:
             raise InputError(f"no solver takes the problem {program.problem.name!r}")
         best = first.solve(program, start)

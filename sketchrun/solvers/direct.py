@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from sketchrun.problems.squares import SumOfSquares
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -16,6 +15,7 @@ from sketchrun.linalg.factor import cholesky_solve, leading_cholesky, least_norm
 from sketchrun.linalg.matrix import Dense, Matrix
 from sketchrun.linalg.root import Root
 from sketchrun.problems import LeastSquares, Problem, Unconstrained
+from sketchrun.problems.squares import SumOfSquares
 from sketchrun.solvers.base import Solver
 from sketchrun.solvers.solution import Solution
 

@@ -1,7 +1,5 @@
 """Newton's method with conjugate gradients: every class shares each pass over the data."""
 
-from sketchrun.linalg.root import has_cheap_root
-from sketchrun.problems import Program
 from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar, NamedTuple
@@ -12,15 +10,16 @@ from sketchrun.core.parts import register
 from sketchrun.core.streams import stream
 from sketchrun.linalg.factor import nonzero, orthonormal_basis
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.problems import Problem, Regularized, SmoothLoss
+from sketchrun.linalg.root import has_cheap_root
+from sketchrun.problems import Problem, Program, Regularized, SmoothLoss
 from sketchrun.solvers.base import Solver
 from sketchrun.solvers.columns import starting_point
 from sketchrun.solvers.newton import descend
 from sketchrun.solvers.solution import Solution
 
 Map = Callable[[np.ndarray], np.ndarray]
-_WIDEST_SPREAD = 1e6
-"""Beside a column this much larger, the eigenvalues of the others are lost in rounding."""
+_WIDEST_SPREAD = 1e13
+"""Beside a column whose curvature is this many times λ, small eigenvalues are lost in rounding."""
 
 
 class _Spectrum(NamedTuple):
@@ -42,10 +41,12 @@ class NewtonCG(Solver):
         return isinstance(problem, SmoothLoss) and problem.separable
 
     def suits(self, program: Program) -> bool:
-        if not (super().suits(program) and has_cheap_root(program.A)):
-            return super().suits(program)
-        norms = program.A.column_norms
-        return bool(norms.max() <= _WIDEST_SPREAD * np.median(norms[norms > 0] if norms.any() else 0))
+        if not (isinstance(program, Regularized) and super().suits(program)):
+            return False
+        if not has_cheap_root(program.A):
+            return True
+        steepest = program.weight * program.A.column_norms.max() ** 2
+        return bool(steepest <= _WIDEST_SPREAD * program.loss.lambda_)
 
     def minimize(self, program: Regularized[SmoothLoss], start: Solution | None) -> Solution:
         stored, lam, d = replace(program, A=program.A.as_stored), program.loss.lambda_, program.d

@@ -16,7 +16,7 @@ from sketchrun.core.parts import register
 from sketchrun.linalg.factor import EPS
 from sketchrun.linalg.matrix import Dense
 from sketchrun.linalg.root import Root, has_cheap_root
-from sketchrun.problems import Constraint, LeastSquares, Problem, Program, Unconstrained
+from sketchrun.problems import TOLERANCE, Constraint, LeastSquares, Problem, Program, Unconstrained
 from sketchrun.solvers.base import Auto, Solver
 from sketchrun.solvers.curvature import Secant
 from sketchrun.solvers.solution import Solution
@@ -78,6 +78,8 @@ class _FreeSteps:
     def __init__(self, program: LeastSquares, root: Root) -> None:
         self.program, self.root, self.secant = program, root, Secant(root)
         self.dual: np.ndarray | None = None
+        self.failures = 0
+        """Of solves of the model, each of which has tried every solver."""
 
     def target(self, x: np.ndarray, g: np.ndarray, cost: float) -> tuple[np.ndarray, np.ndarray]:
         """The model's minimiser, and the whitened step there."""
@@ -115,6 +117,7 @@ class FeasibleSteps(_FreeSteps):
         model.known_root = replace(self.root, stretch=10.0)
         self.last = Auto().solve(model, self.last)
         self.dual = self.last.dual
+        self.failures += not self.last.gap <= 1e3 * TOLERANCE
         return self.last.x, R @ (self.last.x - x)
 
     def learn(self, step: np.ndarray, change: np.ndarray) -> None:
@@ -150,7 +153,7 @@ def _descend(program: LeastSquares, model: _FreeSteps, found: Solution) -> Itera
         progress.report(f"step {count}: the fit moves by {size:.1e}")
         idle = idle + 1 if size > least / 2 and size <= _NEAR * rounding else 0
         left = size * max(model.root.rate, size / least)
-        if idle == 3 or left <= max(rounding / 2, model.goal(x, cost)):
+        if idle == 3 or model.failures > 2 or left <= max(rounding / 2, model.goal(x, cost)):
             yield Solution(new, count, model.dual)
             return
         least, (new_cost, new_gradient) = min(least, size), program.evaluate(new)

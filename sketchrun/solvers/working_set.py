@@ -1,6 +1,5 @@
 """Least squares over a polytope: solve on a few vertices, price them all, add the best, repeat."""
 
-from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -98,7 +97,9 @@ def _least_l1_norm(program: LeastSquares[Polytope], ball: L1Ball, found: Solutio
             break
         radius += 2 * objective / np.abs(gradient).max()
         shrunk = ball.model_copy(update={"radius": min(radius, ball.R)})
-        smaller = _certified_descent(replace(program, constraint=shrunk), smaller.hint)
+        smaller = _certified_descent(
+            LeastSquares(program.A, program.y, shrunk, whole=program.whole), smaller.hint
+        )
         if radius >= ball.R:
             break
     return smaller if program.is_zero(program.evaluate(smaller.x)[0], smaller.x) else found
