@@ -20,14 +20,14 @@ from sketchrun import NonNegative, estimators
 
 _AGREEMENT = 1e-6
 _TIGHTEST = 1e-14
-_ENOUGH = 0.5
+_ENOUGH = 0.2
 """A fit is repeated until it has had this many seconds, and its shortest time is taken."""
 
 
 def _problems(scale: float) -> Iterator[tuple[str, Any, np.ndarray]]:
     """Neighbouring dense columns have correlation 0.8, and a tenth of all columns matter."""
     rng = np.random.default_rng(0)
-    for kind, n, d in [("small", 500, 20), ("tall", 200_000, 100), ("sparse", 100_000, 5_000)]:
+    for kind, n, d in [("small", 500, 20), ("tall", 150_000, 100), ("sparse", 60_000, 5_000)]:
         n = n if kind == "small" else int(n * scale)
         if kind == "sparse":
             d = int(d * scale)
@@ -77,13 +77,13 @@ def _distance(model: Any, certified: Any) -> float:
 
 def _row(ours: Any, theirs: Any, X: Any, y: np.ndarray) -> list[str]:
     own, usual = _seconds(ours, X, y), _seconds(theirs, X, y)
-    tight = theirs
-    while _distance(tight, ours) > _AGREEMENT and getattr(tight, "tol", 0) > _TIGHTEST:
+    tight, equal, left = theirs, usual, _distance(theirs, ours)
+    while left > _AGREEMENT and getattr(tight, "tol", 0) > _TIGHTEST:
         more = {"max_iter": 100_000} if hasattr(tight, "max_iter") else {}
-        last, tight = tight, clone(tight).set_params(tol=tight.tol / 10, **more).fit(X, y)
-        if tight.tol < 1e-8 and np.array_equal(tight.coef_, last.coef_):
+        tight = clone(tight).set_params(tol=tight.tol / 10, **more)
+        equal, before, left = _seconds(tight, X, y), left, _distance(tight, ours)
+        if left == before and tight.tol < 1e-8:
             break  # it stops by another rule
-    equal, left = usual if tight is theirs else _seconds(tight, X, y), _distance(tight, ours)
     return [
         f"{1e3 * own:,.1f} ms" + ("" if ours.status_ == "optimal" else f", {ours.status_}"),
         f"{1e3 * usual:,.1f} ms",
