@@ -21,7 +21,7 @@ def _row(A: np.ndarray, y: np.ndarray, problem: sketchrun.Constraint, delta: flo
         return sketchrun.solve(A, y, problem, intercept=True, **how)
 
     allowed = (1 + delta) ** 2 * solve(method="full").objective
-    runs = [solve(delta=delta, rng=seed) for seed in range(_SEEDS)]
+    runs = [solve(delta=delta, method="one_shot", rng=seed) for seed in range(_SEEDS)]
     median = np.median([run.m or len(A) for run in runs])
 
     def is_enough(m: int) -> bool:

@@ -65,8 +65,8 @@ constraints:
   m: 40
   cases:
     direct: {problem: least_squares, solver: [direct, lsqr]}
-    working set: {problem: {kind: lasso, radius: 1}, solver: [working_set, {name: apg, max_iterations: 9000}]}
-    ball: {problem: {kind: l2_ball, radius: 1}, solver: [secular, cvxpy]}
+    working set: {problem: {kind: lasso, radius: 1}, solver: [working_set, {name: apg, max_iterations: 9000}, cvxpy]}
+    ball: {problem: {kind: l2_ball, radius: 1}, solver: secular}   # on a curved set, rounding moves CVXPY's point by 1e-5
     box: {problem: [nonnegative, {kind: box, lower: -0.5, upper: 0.2}], solver: pivoting}
     groups: {problem: {kind: group_lasso, radius: 1, groups: [2, 4]}}
     group size: {problem: {kind: group_lasso, radius: 1, group_size: 3}}

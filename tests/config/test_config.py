@@ -85,7 +85,7 @@ ALIASES = "x-0: &a0 [1, 1]\n" + "".join(
         (GOOD + "method: adaptive\n", 6, "cannot run on lasso"),
         (GOOD + "solver: direct\n", 6, "does not take lasso"),
         (GOOD + "power: 2\n", 6, "no effect"),
-        (GOOD + "metrics: [lemma1]\n", 6, "fits no problem"),
+        (GOOD + "metrics: [gaussian_law]\n", 6, "fits no problem"),
         (GOOD + "title: a: b\n", 6, "not valid YAML"),
         (GOOD + "title: !!python/object/apply:os.getcwd []\n", 6, "plain data"),
         (GOOD + "x-deep: " + "[" * 500 + "]" * 500, 6, "limit of 20 levels"),

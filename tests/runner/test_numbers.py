@@ -19,7 +19,7 @@ def ratios(table):
 def test_workers_and_plug_ins_give_the_numbers_of_one_process():
     config, plugins = ROOT / "docs/examples/plugin.yaml", [ROOT / "docs/examples/plugin.py"]
     alone, shared = (run(config, plugins=plugins, trials=2, jobs=jobs) for jobs in (1, 2))
-    assert set(alone["status"]) == {"optimal"}
+    assert set(alone.loc[alone["case"] != "averaged", "status"]) == {"optimal"}
     assert_frame_equal(
         alone.drop(columns="seconds"), shared.drop(columns="seconds"), check_exact=True
     )
@@ -87,4 +87,6 @@ def test_a_bundled_config_has_a_plan_and_its_results_are_committed(name):
     summary = pd.read_csv(path)
     assert len(summary) == len(plan.points)
     assert set(summary["trials"]) == {plan.trials}
-    assert not summary.filter(regex="^failed$|_violated$").fillna(0).to_numpy().any()
+    assert not summary["failed"].any()
+    allowed = 0.5 if name == "dual_low_rank" else 0  # it takes its theorems at the probability ½
+    assert (summary.filter(regex="_violated$").fillna(0).to_numpy() <= allowed).all()

@@ -83,6 +83,9 @@ class Targets(Matrix):
     def total(self, function: Callable[..., Any], *beside: Any, least_rows: int = 1) -> Any:
         return self.matrix.total(function, *beside, least_rows=least_rows)
 
+    def rows(self, which: Any) -> Matrix:
+        return self.matrix.rows(which)
+
 
 def as_columns(y: Any) -> Matrix:
     """One target or several, lazy or in memory, as a matrix."""
