@@ -58,7 +58,8 @@ def run(files: tuple[int, ...] = FILES, rival_rows: int = RIVAL_ROWS) -> str:
 
 @contextmanager
 def _cluster(limit: float, default: bool = True) -> Iterator[Client]:
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    local |= {"scheduler_kwargs": {"dashboard": False}}
     with (
         LocalCluster(n_workers=WORKERS, threads_per_worker=1, memory_limit=limit, **local) as on,
         Client(on, set_as_default=default) as client,

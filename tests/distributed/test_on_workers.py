@@ -33,7 +33,8 @@ class Doubled(SmoothLoss):
 
 @pytest.fixture(scope="module")
 def client():
-    quiet = {"dashboard_address": None, "host": "127.0.0.1", "protocol": "tcp", "silence_logs": 50}
+    quiet = {"host": "127.0.0.1", "protocol": "tcp", "silence_logs": 50}
+    quiet |= {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
         distributed.LocalCluster(n_workers=0, processes=False, **quiet) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy import sparse
 
 from sketchrun.data.dataset import Target
@@ -59,6 +60,8 @@ def layout_of(values: Any, role: str, target: Target) -> Layout:
 def parts_of(layouts: dict[str, Layout], cuts: list[Cut], *inputs: Any) -> Iterator[Part]:
     found: dict[str, list[Any]] = {role: [] for role in layouts}
     remaining = iter(inputs)
+    if any(map(is_pandas, inputs)):  # Dask would count what the reader left against the worker
+        pa.default_memory_pool().release_unused()
     for role, width, rows in cuts:
         block = _joined(list(islice(remaining, width)), axis=1)
         block = block.tocsr() if sparse.issparse(block) else block  # which can be sliced

@@ -46,7 +46,7 @@ def read(A: Any, y: Any, target: Target, weights: Any, intercept: bool) -> Datas
 
     def graph(cuts: list[list[Cut]], inputs: list[list[Any]]) -> Graph:
         readers = [partial(parts_of, layouts, own) for own in cuts]
-        return Graph(readers, inputs, tasks, is_held).held(size)
+        return Graph(readers, inputs, tasks, is_held).fused().held(size)
 
     survey = None
     if not local and _may_pair(list(blocks.values())):

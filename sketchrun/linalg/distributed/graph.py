@@ -16,10 +16,11 @@ from uuid import uuid4
 from warnings import catch_warnings, filterwarnings
 
 import cloudpickle
-from dask import threaded
+import numpy as np
+from dask import core, threaded
 from dask.base import get_scheduler
 from dask.optimization import cull
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import Alias, DataNode, Task, TaskRef
 
 from sketchrun.core.errors import InputError
 from sketchrun.linalg.distributed.shards import Reader, Shards, Visitor
@@ -64,6 +65,20 @@ class Graph(Shards):
             return (get_scheduler() or threaded.get)(cull(tasks, keys)[0], keys)[0]
         return _awaited(client, _submitted(client, tasks, keys)[0])
 
+    def fused(self) -> Self:
+        """With each shard's inputs computed in its own task, if no shard shares any of that work.
+
+        A scheduler would read blocks ahead of their turn, and so fill a small worker.
+        """
+        readers, seen = [], set[Any]()
+        for read, inputs in zip(self.readers, self.inputs, strict=True):
+            own = cull(self.tasks, list(inputs))[0]
+            if not (seen.isdisjoint(own) and all(_is_within(task, own) for task in own.values())):
+                return self
+            seen.update(own)
+            readers.append(partial(_computed, read, own, list(inputs)))
+        return replace(self, readers=readers, inputs=[()] * len(readers), tasks={})
+
     def held(self, size: float, again: bool = False) -> Self:
         client = current_client()
         if client is None or (self.is_held and not again) or size > _room(client):
@@ -79,6 +94,17 @@ class Graph(Shards):
 
 def _visit(packed: bytes, read: Reader, argument: Any, *inputs: Any) -> Any:
     return cloudpickle.loads(packed)(read(*inputs), argument)
+
+
+def _is_within(task: Any, tasks: Mapping[Any, Any]) -> bool:
+    """Whether it needs only these tasks, and nothing that lies on a worker."""
+    if isinstance(task, Task | Alias | DataNode):
+        return all(key in tasks for key in task.dependencies)
+    return isinstance(task, np.ndarray)
+
+
+def _computed(read: Reader, tasks: dict[Any, Any], keys: list[Any]) -> Any:
+    return read(*core.get(tasks, keys))
 
 
 def _listed(read: Callable[..., Any], *inputs: Any) -> list[Any]:
