@@ -13,6 +13,7 @@ from sketchrun.core.streams import stream
 from sketchrun.linalg.factor import nonzero
 from sketchrun.problems import SmoothLoss
 from sketchrun.problems.kernel import KernelProgram
+from sketchrun.solvers.newton import backtracked
 from sketchrun.solvers.solution import Phases, Solution
 
 _MOST_RANK = 512
@@ -36,16 +37,12 @@ def solve_kernel(program: KernelProgram) -> Solution:
             break
         step = system.solve(program.weights * loss.curvature(w, y), -gradient)[0]
         change = program.image(step)
-        descent, length = float(np.vdot(gradient[1], step)), 1.0
+        descent = float(np.vdot(gradient[1], step))
         # Once the objective cannot resolve the decrease, only the gradient shows progress.
         settled = abs(descent) <= 1e-13 * abs(value)
         if not (settled or descent < 0):  # λ is lost in the rounding of K; the gap will say so
             break
-        while not settled and length > 1e-14:
-            reached = program.value(x + length * step, w + length * change)
-            if reached <= value + 1e-4 * length * descent:
-                break
-            length /= 2
+        length = 1.0 if settled else backtracked(program, x, w, step, change, descent)
         x, w, previous = x + length * step, w + length * change, size
     return Solution(x, steps).judged(program, phases=Phases(solve=perf_counter() - began))
 

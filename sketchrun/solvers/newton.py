@@ -55,16 +55,29 @@ def descend(
             break
         step = direction(program.weights * loss.curvature(w, y), gradient)
         change, value = program.image(step), program.value(x, w)
-        descent, length = float(np.vdot(gradient, step)), 1.0
+        descent = float(np.vdot(gradient, step))
         # Once the objective cannot resolve the decrease, only the gradient shows progress.
         settled = -descent <= 1e-13 * abs(value)
-        while not settled and length > 1e-14:
-            reached = program.value(x + length * step, w + length * change)
-            if reached <= value + 1e-4 * length * descent:
-                break
-            length /= 2
+        length = 1.0 if settled else backtracked(program, x, w, step, change, descent)
         x, w, previous = x + length * step, w + length * change, size
     return Solution(x, iterations)
+
+
+def backtracked(
+    program: Regularized,
+    x: np.ndarray,
+    w: np.ndarray,
+    step: np.ndarray,
+    change: np.ndarray,
+    descent: float,
+) -> float:
+    """The share of a step that meets Armijo's condition. It moves the predictions w by `change`."""
+    value, length = program.value(x, w), 1.0
+    while length > 1e-14:
+        if program.value(x + length * step, w + length * change) <= value + 1e-4 * length * descent:
+            break
+        length /= 2
+    return length
 
 
 def newton_step(J: np.ndarray, ones: np.ndarray, lam: float, gradient: np.ndarray) -> np.ndarray:
