@@ -5,6 +5,7 @@ import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 from benchmarks.runner import COMMAND
@@ -23,11 +24,11 @@ def _against_peers(A: np.ndarray, y: np.ndarray, folder: Path) -> str:
         found = []
         return best_of(lambda: found.append(solve()), repeats), np.sum((A @ found[0] - y) ** 2)
 
-    def sketched(problem: object) -> tuple[float, float]:
-        return timed(lambda: sketchrun.solve(A, y, problem, delta=_DELTA, rng=0).coefficients)
+    def ours(problem: object, **options: Any) -> tuple[float, float]:
+        return timed(lambda: sketchrun.solve(A, y, problem, rng=0, **options).coefficients)
 
     def command() -> np.ndarray:
-        words = ["solve", "tall.yaml", "--delta", str(_DELTA), "--out", "x.npy"]
+        words = ["solve", "tall.yaml", "--out", "x.npy"]
         subprocess.run([*COMMAND, *words], cwd=folder, capture_output=True, check=True)
         return np.load(folder / "x.npy")
 
@@ -37,7 +38,9 @@ def _against_peers(A: np.ndarray, y: np.ndarray, folder: Path) -> str:
     least_squares = {
         "`scipy.linalg.lstsq`": timed(lambda: linalg.lstsq(A, y)[0], 1),
         "normal equations": timed(lambda: linalg.solve(A.T @ A, A.T @ y, assume_a="pos")),
-        "`sketchrun.solve`": sketched("least_squares"),
+        "`sketchrun.solve`": ours("least_squares"),
+        f"the same, δ = {_DELTA}": ours("least_squares", delta=_DELTA),
+        "the same, by one sketch": ours("least_squares", delta=_DELTA, method="one_shot"),
         "`sketchrun solve`, start to exit": timed(command),
     }
     lasso = {
@@ -45,7 +48,7 @@ def _against_peers(A: np.ndarray, y: np.ndarray, folder: Path) -> str:
         "the same, `precompute=True`": timed(
             lambda: peer.set_params(precompute=True).fit(A, y).coef_, 1
         ),
-        "`sketchrun.solve`": sketched(sketchrun.L1Ball(radius=np.abs(peer.coef_).sum())),
+        "`sketchrun.solve`": ours(sketchrun.L1Ball(radius=np.abs(peer.coef_).sum())),
     }
     rows = []
     for problem, found in {"least squares": least_squares, "Lasso": lasso}.items():
@@ -58,18 +61,12 @@ def _against_peers(A: np.ndarray, y: np.ndarray, folder: Path) -> str:
 
 def _streamed(folder: Path, n: int) -> list[str]:
     A, y = (np.load(folder / name, mmap_mode="r")[:n] for name in ("A.npy", "y.npy"))
-    seconds = best_of(lambda: sketchrun.solve(A, y, delta=_DELTA, rng=0))
+    seconds = best_of(lambda: sketchrun.solve(A, y, rng=0))
     tracemalloc.start()
-    m = sketchrun.solve(A, y, delta=_DELTA, rng=0).m
+    sketchrun.solve(A, y, rng=0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return [
-        f"{n:,}",
-        f"{A.nbytes / 1e6:,.0f} MB",
-        str(m),
-        f"{seconds:.2f} s",
-        f"{peak / 1e6:.0f} MB",
-    ]
+    return [f"{n:,}", f"{A.nbytes / 1e6:,.0f} MB", f"{seconds:.2f} s", f"{peak / 1e6:.0f} MB"]
 
 
 def run() -> str:
@@ -81,4 +78,4 @@ def run() -> str:
         np.save(folder / "y.npy", data.y)
         peers = _against_peers(data.A, data.y, folder)
         rows = [_streamed(folder, n) for n in (_ROWS // 10, _ROWS)]
-    return f"{peers}\n\n{table(('Mapped rows', 'On disk', 'm', 'Time', 'Allocated'), rows)}"
+    return f"{peers}\n\n{table(('Mapped rows', 'On disk', 'Time', 'Allocated'), rows)}"

@@ -12,7 +12,7 @@ from sketchrun.methods.full import solve_in_full, without_offsets
 from sketchrun.methods.newton_sketch import NewtonSketch
 from sketchrun.methods.one_shot import OneShot, first_size
 from sketchrun.methods.preconditioned import Preconditioned
-from sketchrun.problems import LeastSquares, Program, Regularized
+from sketchrun.problems import LeastSquares, Program, Regularized, Unconstrained
 from sketchrun.sketches.hashed import Hashed
 from sketchrun.solvers import Auto, Phases, Solution, Solver, Status
 from sketchrun.solvers.quasi_newton import QuasiNewton
@@ -47,7 +47,7 @@ def cheapest(program: Program, delta: float | None, draw: Draw, solver: Solver) 
 def _least_squares(program: LeastSquares, draw: Draw) -> Solution | Phases:
     if program.A.is_sparse and not program.known_root and (found := sparse.least_squares(program)):
         return found
-    if not _is_tall(program):
+    if not _is_tall(program) or _is_quick_to_iterate(program):
         return Phases()
     if (root := program.known_root) and root.distortion:  # another target's sketch
         began, found = perf_counter(), converged(program, root)
@@ -67,6 +67,17 @@ def _is_tall(program: LeastSquares) -> bool:
     """With fewer rows, a factor is not much smaller than the matrix, or as sparse."""
     n, d = program.A.shape
     return n > 2 * (d + 1) and Refined().suits(program)
+
+
+def _is_quick_to_iterate(program: LeastSquares) -> bool:
+    """A pass over a sparse matrix may cost less than a product with its dense factor."""
+    A, free = program.A, isinstance(program.constraint, Unconstrained)
+    return (
+        A.is_sparse
+        and not (free or A.is_distributed)
+        and A.stored < A.shape[1] ** 2
+        and program.constraint.defines("project")
+    )
 
 
 def _few_columns(program: LeastSquares) -> Solution | None:

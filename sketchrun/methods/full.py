@@ -63,7 +63,7 @@ def _by_passes(program: Program, solver: Solver) -> Solver:
 
 
 def without_offsets(program: Program, solve: Callable[[Any], T]) -> T | Solution:
-    """An intercept can absorb an offset in A or y. That is done first where it would cost digits."""
+    """An intercept absorbs an offset in A or y. Take it out first, where it would cost digits."""
     if not (
         isinstance(program, Regularized) and program.intercept and program.samples is program.A
     ):

@@ -13,6 +13,8 @@ from sketchrun.solvers.base import Solver, is_small
 from sketchrun.solvers.solution import Solution
 
 _CHECK_EVERY = 8
+_DRIFT = 1e-10
+"""A running cost that has fallen by this factor is about to drown in its own rounding."""
 _WIDEST_SPREAD = 1e3
 """One step length cannot serve columns whose units, or singular values, differ by more."""
 
@@ -54,8 +56,11 @@ class Accelerated(Solver):
         value, gradient = program.evaluate(x)
         lipschitz = 2 * float(np.max(program.A.column_norms)) ** 2 or 1.0
         ahead, slope_ahead, momentum, iterations = x, gradient, 1.0, 0
-        stuck = False
+        stuck, fresh = False, abs(value)
         while iterations < self.max_iterations:
+            if abs(value) < _DRIFT * fresh:
+                value, gradient = program.evaluate(x)
+                ahead, slope_ahead, momentum, fresh = x, gradient, 1.0, abs(value)
             if iterations % _CHECK_EVERY == 0 and (
                 stuck or program.first_order_gap(x, value, gradient) <= goal
             ):
