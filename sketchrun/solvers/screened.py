@@ -36,7 +36,7 @@ def screened(program: LeastSquares, first: int, most: int) -> Solution | None:
         level = max(pulls[chosen].max(initial=-np.inf), getattr(constraint, "level", -np.inf))
         if (pulls > level).any() or model is None:
             (active,) = x.nonzero()
-            count = max(first, 2 * len(active) + first // 2)
+            count = max(first, len(active) + (rounds - 1) * first // 2)
             if count > most:
                 return None
             pulls[active] = np.inf
