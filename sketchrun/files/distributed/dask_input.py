@@ -99,6 +99,10 @@ def _optimised(collections: dict[str, Any]) -> tuple[dict[Any, Any], dict[str, _
                 known = not frames and not np.isnan(kin[role].shape[0])
                 rows = [row if isinstance(row, list) else [row] for row in keys]
                 blocks[role] = _Blocks(rows, list(kin[role].chunks[0]) if known else None)
+    for values in collections.values():  # Dask may leave out what already lies on a worker
+        for key, task in values.__dask_graph__().items():
+            if hasattr(task, "result"):
+                tasks.setdefault(key, task)
     return tasks, {role: blocks[role] for role in collections}
 
 
