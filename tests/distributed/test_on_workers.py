@@ -109,11 +109,10 @@ def test_a_worker_that_dies_in_a_pass_changes_no_digit(client, rows, tmp_path, m
 
 @pytest.mark.parametrize("form", ["lazy", "persisted", "derived", "frame"])
 def test_a_persisted_target_goes_with_any_matrix(client, form):
-    import dask.array as da
     import dask.dataframe as dd
 
     M = np.random.default_rng(0).standard_normal((400, 5))
-    with client.as_current():
+    with dask.config.set(scheduler=client):
         rows = da.from_array(M, (100, 5)).map_blocks(np.copy)
         A, y = rows[:, :-1].map_blocks(np.ascontiguousarray), (2 * rows[:, -1]).persist()
         if form == "frame":
@@ -123,5 +122,5 @@ def test_a_persisted_target_goes_with_any_matrix(client, form):
             )
         elif form != "lazy":
             A = A.persist() if form == "persisted" else A.persist() * 1.0
-        found = sketchrun.solve(A, y)
-    np.testing.assert_allclose(found.coefficients, np.linalg.lstsq(M[:, :-1], 2 * M[:, -1])[0])
+        found = solve(A, y)
+    assert_allclose(found.coefficients, np.linalg.lstsq(M[:, :-1], 2 * M[:, -1])[0])
