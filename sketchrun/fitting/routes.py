@@ -77,6 +77,7 @@ def _is_quick_to_iterate(program: LeastSquares) -> bool:
         and not (free or A.is_distributed)
         and A.stored < A.shape[1] ** 2
         and program.constraint.defines("project")
+        and not program.constraint.defines("penalty")  # iterating on it has just failed
     )
 
 
