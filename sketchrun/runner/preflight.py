@@ -11,6 +11,7 @@ from sketchrun.config.points import Combination
 from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import LARGE
 from sketchrun.data.ensembles import Ensemble
+from sketchrun.data.source import Source
 from sketchrun.fitting import Instance
 from sketchrun.runner.plan import Plan
 from sketchrun.runner.trial import Point, Workbench
@@ -38,21 +39,27 @@ class Preflight:
         return list(dict.fromkeys(note for data in datasets for note in data.notes))
 
 
-def preflight(plan: Plan, keys: Iterable[str]) -> Preflight:
+def preflight(plan: Plan, keys: Iterable[str], cores: int | None = None) -> Preflight:
     """Set up the first trial of the points with these keys."""
     wanted, found = set(keys), Preflight()
     by_data: dict[str, list[tuple[Point, Combination]]] = {}
     for point, written in zip(plan.points, plan.written, strict=True):
         if point.key in wanted:
             by_data.setdefault(point.data_key, []).append((point, written))
-    with threadpool_limits(1):  # as in a worker, so that what is kept has the same rounding
-        for key, pairs in by_data.items():
-            bench = Workbench(pairs[0][0].source, pairs[0][0].seed, 0)
-            if not bench.source.random:
-                found.fixed[key] = bench
+    for key, pairs in by_data.items():
+        bench = Workbench(pairs[0][0].source, pairs[0][0].seed, 0)
+        if not bench.source.random:
+            found.fixed[key] = bench
+        # One thread, as in a worker, so that what is kept has the same rounding.
+        with threadpool_limits(cores if _maps_fixed_data(bench.source) else 1):
             for point, written in pairs:
                 _check(point, written, bench, found)
     return found
+
+
+def _maps_fixed_data(source: Source) -> bool:
+    """A feature map can take minutes. It is made of matrix products, which threads round alike."""
+    return not source.random and bool(source.random_features or source.filters)
 
 
 def _check(point: Point, written: Combination, bench: Workbench, found: Preflight) -> None:

@@ -42,7 +42,8 @@ def swept(plan: Plan, out: Path | None, how: Execution, fresh: bool = False) -> 
             if (out / folder.STORE).exists():
                 store = stack.enter_context(closing(Store(out / folder.STORE)))
                 missing = ~store.finished(keys, trials) | fresh
-        ready = preflight(plan, (key for key, row in zip(keys, missing, strict=True) if row.any()))
+        wanted = (key for key, row in zip(keys, missing, strict=True) if row.any())
+        ready = preflight(plan, wanted, how.jobs)
         for note in ready.notes:
             how.progress.say(note)
         client = None
