@@ -11,7 +11,6 @@ cases:
   adaptive, q = 0: {method: adaptive, power: 0}
   adaptive, q = 1: {method: adaptive, power: 1}
   adaptive, q = 2: {method: adaptive, power: 2}
-  adaptive, q = 0, line search: {method: adaptive, line_search: true}   # our addition
   Nyström: {<<: *table3, method: nystrom}
   oblivious: {<<: *table3, method: oblivious}
   oblivious, whitened: {<<: *table3, method: oblivious_whitened}

@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks.timing import table
 
 import sketchrun
-from sketchrun.api.forecasting import forecast
-from sketchrun.api.solving import instance_of, part_of
+from sketchrun.api.forecasting import by_target, forecast
+from sketchrun.api.solving import part_of
 from sketchrun.fitting import Instance
 from sketchrun.linalg.factor import compress
 from sketchrun.linalg.matrix import Dense
@@ -66,7 +66,7 @@ _PROBLEMS = {
 @cache
 def _instance(name: str) -> Instance:
     data, problem = _PROBLEMS[name]
-    return instance_of(part_of("data", data), part_of("problem", problem), Auto(), seed=0)
+    return next(by_target(part_of("data", data), part_of("problem", problem), seed=0))[1]
 
 
 def _sketches(instance: Instance, m: int) -> Iterator[tuple[float, float]]:
@@ -136,7 +136,7 @@ def coverage() -> str:
 def cost(trials: int = 40) -> str:
     """Figure 2's instance: the forecast's CPU time, and a sweep's to the same standard error."""
     data = part_of("data", _FIGURE_2)
-    arrays = instance_of(data, part_of("problem", "least_squares"), Auto(), seed=0).data
+    arrays = next(by_target(data, part_of("problem", "least_squares"), seed=0))[1].data
     sizes = {"alpha": {"start": 0.05, "stop": 1.0, "step": 0.05}, "m": "4 * alpha * k * log(d)"}
     rows = []
     for radius in _RADII:

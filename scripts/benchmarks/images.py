@@ -25,7 +25,7 @@ from sketchrun.data.dataset import Dataset
 from sketchrun.fitting import Instance
 from sketchrun.methods import METHODS, Draw
 from sketchrun.runner.plan import make_plan
-from sketchrun.runner.trial import Workbench
+from sketchrun.runner.trial import TrialData
 from sketchrun.solvers import SOLVERS
 
 _LAMBDA = 1e-5
@@ -112,7 +112,7 @@ def run(path: Path, dataset: str = "mnist", smaller: tuple[str, ...] = ()) -> st
     """`smaller` holds settings such as `data.train=5000`, for a quick try."""
     settings = (f"data.path={path}", f"problem.lambda={_LAMBDA}", *smaller)
     point = make_plan(load_config(_CONFIGS[dataset], [*map(override, settings)])).points[0]
-    instance = Workbench(point.source, point.seed, 0).instance(point)
+    instance = TrialData(point.source, point.seed, 0).instance(point)
     data, summary = instance.data, _RESULTS / _CONFIGS[dataset] / "summary.csv"
     if smaller or not summary.exists():
         exact = _error(data, instance.exact.x)

@@ -9,12 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sketchrun.api.solving import Named, dataset_of, part_of
+from sketchrun.api.solving import Named, checked_size, dataset_of, part_of
 from sketchrun.config.choices import Choice
 from sketchrun.config.node import Node, placed
-from sketchrun.config.values import build
 from sketchrun.core.errors import InputError
-from sketchrun.core.parts import Count, Positive, Settings
 from sketchrun.core.streams import seed_of
 from sketchrun.data.source import Source
 from sketchrun.files.memory import InMemory
@@ -23,11 +21,6 @@ from sketchrun.metrics.forecasting import Forecast, forecaster_of, require_cover
 from sketchrun.metrics.forecasting.notes import SCOPE, remarks, warnings_about
 from sketchrun.problems import TOLERANCE, Problem
 from sketchrun.solvers import Auto
-
-
-class _Size(Settings):
-    m: Count | None = None
-    delta: Positive | None = None
 
 
 class Outlook(NamedTuple):
@@ -163,7 +156,7 @@ def labelled(table: pd.DataFrame, labels: dict[str, Any]) -> pd.DataFrame:
 
 
 def checked_delta(delta: float | None) -> float | None:
-    delta = _checked("delta", delta)
+    delta = checked_size(None, delta).delta
     if delta and delta < TOLERANCE:
         raise InputError(
             f"delta = {delta:g} is below the tolerance of a precise solve, {TOLERANCE:g}: "
@@ -176,11 +169,7 @@ def _sizes(m: Any) -> list[int] | None:
     if m is None:
         return None
     several = isinstance(m, Iterable) and not isinstance(m, str) and getattr(m, "ndim", 1) > 0
-    sizes = [_checked("m", size) for size in (m if several else [m])]
-    if not sizes or None in sizes:
+    sizes = [checked_size(size, None).m or 0 for size in (m if several else [m])]
+    if not sizes or 0 in sizes:
         raise InputError("m should be a size or a list of sizes; leave it out to have them chosen")
     return sizes
-
-
-def _checked(key: str, value: Any) -> Any:
-    return getattr(build(_Size, Node({key: Node.of(value, key)}, ""), ""), key)

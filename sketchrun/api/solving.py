@@ -22,7 +22,6 @@ from sketchrun.data.source import Source
 from sketchrun.files.distributed import read_in_place
 from sketchrun.files.memory import InMemory
 from sketchrun.fitting import (
-    Instance,
     Request,
     Result,
     instances_of,
@@ -108,7 +107,7 @@ def solve(
     >>> sketchrun.solve(A, A[:, 0], sketchrun.L1Ball(radius=0.5), m=200, rng=0).m
     200
     """
-    began, seed, size = perf_counter(), seed_of(rng), _size(m, delta)
+    began, seed, size = perf_counter(), seed_of(rng), checked_size(m, delta)
     source = InMemory(A=A, y=y, intercept=intercept, standardize=standardize, weights=weights)
     posed, solving = part_of("problem", problem), part_of("solver", solver or "auto")
     way = part_of("method", method or default_method(posed.part))
@@ -132,9 +131,14 @@ def solve_config(
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """`m` and `delta` replace the config's."""
-    from sketchrun.config.single import single
+    from sketchrun.config.one_point import one_point
 
-    began, seed, size, one = perf_counter(), config.header.seed, _size(m, delta), single(config)
+    began, seed, size, one = (
+        perf_counter(),
+        config.header.seed,
+        checked_size(m, delta),
+        one_point(config),
+    )
     point = one.point
     method, problem = point.method.part, point.problem.part
     draw = _draw(point.data.part, seed, point.sketch.part if one.names_sketch else None, method)
@@ -144,8 +148,8 @@ def solve_config(
         data = dataset_of(point.data, problem, seed)
         with placed(point.problem.node):
             instances = instances_of(data, problem, request.seeded)
-        if not (size.m or size.delta):
-            request = replace(request, m=one.size(instances[0]))
+        if one.names_size and not (size.m or size.delta):
+            request = replace(request, m=point.size_on(instances[0]))
         if not (request.m or one.names_sketch or one.names_method):
             request = replace(request, method=None)
         report("solving")
@@ -161,15 +165,6 @@ def part_of(section: str, given: Any) -> Choice[Any]:
     return first
 
 
-def instance_of(
-    data: Choice[Source], problem: Choice[Problem], solver: Solver, seed: int
-) -> Instance:
-    """The problem on its data, as the first trial of a sweep has it."""
-    dataset = dataset_of(data, problem.part, seed)
-    with placed(problem.node):
-        return Instance(dataset, problem.part, solver, (data.part.origin(seed), 0))
-
-
 def dataset_of(data: Choice[Source], problem: Problem, seed: int) -> Dataset:
     source = data.part
     with placed(data.node):
@@ -178,7 +173,7 @@ def dataset_of(data: Choice[Source], problem: Problem, seed: int) -> Dataset:
         return source.load(stream((source.origin(seed), 0), "data"), problem.target)
 
 
-def _size(m: int | None, delta: float | None) -> _Size:
+def checked_size(m: int | None, delta: float | None) -> _Size:
     size = build(_Size, Node({"m": Node.of(m, "m"), "delta": Node.of(delta, "delta")}, ""), "")
     if size.m and size.delta:
         raise InputError("give m or delta, not both: delta chooses m")

@@ -19,7 +19,7 @@ from sketchrun.report.outputs import prepare_drawing, write_results
 from sketchrun.results.folder import Results
 from sketchrun.runner.execution import Execution
 from sketchrun.runner.plan import Plan, make_plan
-from sketchrun.runner.resuming import swept
+from sketchrun.runner.resuming import finished_sweep
 from sketchrun.runner.signals import ending_cleanly
 
 ConfigSource = str | Path | Mapping[str, Any]
@@ -87,9 +87,8 @@ def sweep(
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
     given = {"trials": trials, "seed": None if rng is None else seed_of(rng)}
-    given = {key: value for key, value in given.items() if value is not None} | dict(
-        overrides or {}
-    )
+    given = {key: value for key, value in given.items() if value is not None}
+    given |= overrides or {}
     changes = [(key.split("."), Node.of(value, key)) for key, value in given.items()]
     if A is not None:
         data = load_config(config, changes).root.value.get("data")
@@ -114,7 +113,7 @@ def run_sweep(
     """The results, and the files that were written."""
     if out:
         how = replace(how, meanwhile=prepare_drawing)
-    with ending_cleanly(), swept(plan, out, how, fresh) as results:
+    with ending_cleanly(), finished_sweep(plan, out, how, fresh) as results:
         if out is None:
             return results, []
         results.run["command"] = command

@@ -1,6 +1,5 @@
 """The commands and their options. Each imports its work when it runs, so that --help is quick."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -107,7 +106,7 @@ def sweep(
     from sketchrun.cli.data_files import advising, with_sizes
 
     options = Options(trials, seed, solver, set_ or [], plugin or [], jobs, scheduler, fail_fast)
-    options = options._replace(targets=target or (), problem=problem, intercept=intercept)
+    options = options.for_model(target, problem, intercept)
     with advising(config):
         options = with_sizes(config, options)
         if dry_run:
@@ -199,7 +198,7 @@ def solve(
     from sketchrun.cli.data_files import advising
 
     options = Options(None, seed, solver, set_ or [], plugin or [], scheduler=scheduler)
-    options = options._replace(targets=target or (), problem=problem, intercept=intercept)
+    options = options.for_model(target, problem, intercept)
     with advising(config):
         raise typer.Exit(solves.solve(config, options, m, delta, out, json))
 
@@ -224,15 +223,12 @@ def forecast(
 ) -> None:
     """Forecast how good a sketch of each size will be, without running one."""
     from sketchrun.cli import forecasts
-    from sketchrun.cli.data_files import advising, worded
+    from sketchrun.cli.data_files import advising
 
     options = Options(None, seed, None, set_ or [], plugin or [], scheduler=scheduler)
-    options = options._replace(targets=target or (), problem=problem, intercept=intercept)
+    options = options.for_model(target, problem, intercept)
     with advising(config):
-        wording = partial(worded, source=config)
-        raise typer.Exit(
-            forecasts.forecast(options.load(config), delta, out, json, wording, options)
-        )
+        raise typer.Exit(forecasts.forecast(config, options, delta, out, json))
 
 
 @app.command("list")

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from sketchrun.api.sweeping import plan_sweep, run_sweep
 from sketchrun.cli.options import Options
+from sketchrun.cli.printing import say
 from sketchrun.cli.sweeps import tell_failures
-from sketchrun.cli.terminal import execution, say
+from sketchrun.cli.terminal import execution
 from sketchrun.core.errors import InputError
 from sketchrun.report.baseline import DIGITS, Baseline, baseline_of, others_path, read_baseline
 from sketchrun.report.check import compare

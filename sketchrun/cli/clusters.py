@@ -1,10 +1,11 @@
 """`--scheduler` for one solve: the workers read the data, and keep it."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sketchrun.cli.options import Options
+from sketchrun.cli.printing import say
 from sketchrun.config.plugins import Plugin
 from sketchrun.core.errors import InputError
 from sketchrun.data.source import Source
@@ -12,7 +13,7 @@ from sketchrun.files.distributed.listing import can_be_streamed
 
 
 @contextmanager
-def on_cluster(options: Options, data: Source, say: Callable[[str], None]) -> Iterator[None]:
+def on_cluster(options: Options, data: Source) -> Iterator[None]:
     if options.scheduler is None:
         yield
         return

@@ -1,9 +1,7 @@
 """`sketchrun forecast`."""
 
-import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,17 +12,19 @@ import pandas as pd
 
 from sketchrun.api.forecasting import Outlook, by_target, checked_delta, labelled, outlook
 from sketchrun.cli.clusters import on_cluster
+from sketchrun.cli.data_files import worded
 from sketchrun.cli.options import Options
-from sketchrun.cli.terminal import say, show
+from sketchrun.cli.printing import failing_as, print_json, say
+from sketchrun.cli.terminal import show
 from sketchrun.config.labels import label
 from sketchrun.config.loading import Config
 from sketchrun.config.node import placed
 from sketchrun.config.points import Combination, combinations
 from sketchrun.core.errors import InputError
-from sketchrun.fitting import Instance
-from sketchrun.metrics import Width
-from sketchrun.metrics.forecasting import is_covered, require_covered
+from sketchrun.metrics.cone import has_cone
+from sketchrun.metrics.forecasting import require_covered
 from sketchrun.metrics.forecasting.notes import SCOPE
+from sketchrun.report.outputs import FIGURE_FORMATS, figure_writers
 from sketchrun.report.overview import Table, number
 from sketchrun.results.curves import describe
 from sketchrun.results.folder import replace_files
@@ -45,33 +45,23 @@ class _Case(NamedTuple):
 
 
 def forecast(
-    config: Config,
-    delta: float | None,
-    out: Path | None,
-    as_json: bool,
-    worded: Callable[[str], str] = str,
-    options: Options | None = None,
+    source: str, options: Options, delta: float | None, out: Path | None, as_json: bool
 ) -> int:
-    """Forecast each problem of a config, at its sizes. `worded` words a note for the user."""
+    """Forecast each problem of a config, at its sizes."""
+    config = options.load(source)
     delta, groups, notes = checked_delta(delta) or config.header.delta, _groups(config), [SCOPE]
     if out:
         _check_out(out, [path for _, points in groups for path in points[0].data.part.files()])
-    try:
-        with on_cluster(options, groups[0][1][0].data.part, say) if options else nullcontext():
-            cases = list(_cases(config, groups, delta, notes))
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # a solver's or a plug-in's
-        say(f"the forecast failed: {type(error).__name__}: {error}")
-        return 1
+    with failing_as("the forecast"), on_cluster(options, groups[0][1][0].data.part):
+        cases = list(_cases(config, groups, delta, notes))
     remarks, warnings = (_said_once(cases, kind) for kind in ("remarks", "warnings"))
-    notes = list(dict.fromkeys(map(worded, notes + remarks)))
+    notes = list(dict.fromkeys(worded(note, source) for note in notes + remarks))
     curve, enough = (_joined(cases, kind) for kind in ("curve", "enough"))
     if out:
         _write(out, curve, cases, config.header.title or config.name, delta)
     if as_json:
-        fields = {"delta": delta, "enough": _records(enough), "curve": _records(curve)}
-        print(json.dumps(fields | {"notes": notes, "warnings": warnings}, indent=2))
+        rows = {"enough": enough.to_dict("records"), "curve": curve.to_dict("records")}
+        print_json({"delta": delta, **rows, "notes": notes, "warnings": warnings})
     else:
         show(_curve_table(cases))
         if delta:
@@ -95,7 +85,7 @@ def _groups(config: Config) -> list[tuple[dict[str, Any], list[Combination]]]:
     for point in combinations(replace(config, cases=cases)):
         groups[point.case, point.data, point.problem].append(point)
     firsts = [points[0] for points in groups.values()]
-    if not any(is_covered(point.problem.part) for point in firsts):
+    if not any(has_cone(point.problem.part) for point in firsts):
         with placed(firsts[0].problem.node):
             require_covered(firsts[0].problem.part)
     rows = label(firsts, reserved=["target"])
@@ -117,29 +107,15 @@ def _cases(
 ) -> Iterator[_Case]:
     for labels, points in groups:
         data, problem = points[0].data, points[0].problem
-        if not is_covered(problem.part):
+        if not has_cone(problem.part):
             notes.append(f"{problem.part.name} has no forecast, and is left out")
             continue
         if data.part.random:
             notes.append("the data is random, and the forecast is for the first trial's instance")
         sized = [p for p in points if p.method.part.sketches and _has_sizes(config, p.case)]
         for target, one in by_target(data, problem, config.header.seed):
-            sizes = sorted({_size(point, one) for point in sized}) or None
+            sizes = sorted({point.size_on(one) for point in sized}) or None
             yield _Case(labels | target, outlook(one, sizes, delta))
-
-
-def _size(point: Combination, instance: Instance) -> int:
-    n, d = instance.program.A.shape
-    iterations = getattr(point.method.part, "iterations", point.options.get("iterations", 1))
-    known = {"n": n, "d": d, "alpha": point.size.alpha, "iterations": iterations}
-
-    def value_of(name: str) -> Any:
-        if name == "width":
-            return Width().of(instance)["width"]
-        return known[name] if name in known else getattr(instance, name)
-
-    with placed(point.size.node):
-        return point.size.formula.size(value_of)
 
 
 def _said_once(cases: list[_Case], kind: str) -> list[str]:
@@ -154,11 +130,6 @@ def _said_once(cases: list[_Case], kind: str) -> list[str]:
 def _joined(cases: list[_Case], kind: str) -> pd.DataFrame:
     tables = [labelled(getattr(case.outlook, kind), case.labels) for case in cases]
     return pd.concat(tables, ignore_index=True)
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    text = json.dumps(table.to_dict("records"), default=str)
-    return json.loads(text, parse_constant=lambda _: None)  # JSON has no infinity
 
 
 def _curve_table(cases: list[_Case]) -> Table:
@@ -218,9 +189,9 @@ def _check_out(out: Path, inputs: list[Path]) -> None:
 def _write(
     out: Path, curve: pd.DataFrame, cases: list[_Case], title: str, delta: float | None
 ) -> None:
-    from sketchrun.report.forecasts import save_figure
+    from sketchrun.report.forecasts import render
 
     curves = {case.name: case.outlook.curve for case in cases}
-    figure = partial(save_figure, curves, f"Forecast for a Gaussian sketch: {title}", delta)
-    writers = {out / "forecast.csv": partial(write_table, curve, digits=12)}
-    replace_files(writers | dict.fromkeys([out / "forecast.png", out / "forecast.pdf"], figure))
+    files = render(curves, f"Forecast for a Gaussian sketch: {title}", delta, FIGURE_FORMATS)
+    table = {out / "forecast.csv": partial(write_table, curve, digits=12)}
+    replace_files(table | figure_writers(out / "forecast", files))

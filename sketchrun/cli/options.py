@@ -24,6 +24,11 @@ class Options(NamedTuple):
     problem: str | None = None
     intercept: bool | None = None
 
+    def for_model(
+        self, targets: list[str] | None, problem: str | None, intercept: bool | None
+    ) -> Options:
+        return self._replace(targets=targets or (), problem=problem, intercept=intercept)
+
     def load(self, source: str) -> Config:
         """From a config or a data file."""
         from sketchrun.config.loading import load_config

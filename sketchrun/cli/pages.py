@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sketchrun.cli.terminal import say
+from sketchrun.cli.printing import say
 from sketchrun.core.errors import InputError
 from sketchrun.report.outputs import write_figure
 from sketchrun.report.page import page

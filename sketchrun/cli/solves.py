@@ -1,7 +1,5 @@
 """`sketchrun solve`. A small table is done within a second, so nothing heavy is imported."""
 
-import json
-import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,7 +14,8 @@ from sketchrun.api.solving import solve_config
 from sketchrun.cli.clusters import on_cluster
 from sketchrun.cli.data_files import worded
 from sketchrun.cli.options import Options
-from sketchrun.config.single import single
+from sketchrun.cli.printing import failing_as, print_json, printable, say
+from sketchrun.config.one_point import one_point
 from sketchrun.core.errors import InputError
 from sketchrun.fitting import Result
 from sketchrun.problems import Constraint
@@ -38,29 +37,24 @@ def solve(
     as_json: bool,
 ) -> int:
     config = options.load(source)
-    point = single(config).point
+    point = one_point(config).point
     if out:
         _check_out(out, point.data.part.files())
-    try:
-        with on_cluster(options, point.data.part, _say), _status_line() as progress:
-            result = solve_config(config, m, delta, progress)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # a solver's or a plug-in's
-        _say(f"the solve failed: {type(error).__name__}: {error}")
-        return 1
+    cluster = on_cluster(options, point.data.part)
+    with failing_as("the solve"), cluster, _status_line() as progress:
+        result = solve_config(config, m, delta, progress)
     for note in result.notes:
-        _say(worded(note, source))
+        say(worded(note, source))
     if out:
         _write(result, out)
     if as_json:
-        print(json.dumps(_as_json(result), indent=2))
+        print_json(_as_json(result))
     else:
         if not out:
             _print_coefficients(result)
         _print_summary(result, isinstance(point.problem.part, Constraint), out)
     if result.status not in ("optimal", "stopped"):
-        _say(f"the solve is {result.status}: do not rely on these coefficients")
+        say(f"the solve is {result.status}: do not rely on these coefficients")
         return 1
     return 0
 
@@ -123,8 +117,7 @@ def _write(result: Result, out: Path) -> None:
 def _as_json(result: Result) -> dict[str, Any]:
     fields = {name: getattr(result, name) for name in _JSON_FIELDS}
     fields["coefficients"] = dict(zip(result.names, result.coefficients.tolist(), strict=True))
-    text = json.dumps(fields, default=lambda value: value.tolist())
-    return json.loads(text, parse_constant=lambda _: None)  # JSON has no infinity
+    return fields
 
 
 def _print_coefficients(result: Result) -> None:
@@ -133,7 +126,7 @@ def _print_coefficients(result: Result) -> None:
     kept = np.flatnonzero(values[:count].any(axis=1)) if count > _MOST_ROWS else np.arange(count)
     shown = [*kept[:_MOST_ROWS], *range(count, len(names))]
     rows = [["name", *header], *([names[i], *(f"{v + 0:.6g}" for v in values[i])] for i in shown)]
-    rows = [[_printable(cell) for cell in row] for row in rows]
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
@@ -164,13 +157,4 @@ def _print_summary(result: Result, by_cost: bool, out: Path | None) -> None:
     lines["status"] = result.status
     lines["seconds"] = ", ".join(f"{phase} {time:.3f}" for phase, time in result.seconds.items())
     for name, text in (lines | ({"written to": str(out)} if out else {})).items():
-        print(f"{name:<11}{_printable(text)}")
-
-
-def _say(message: str) -> None:
-    print(_printable(message), file=sys.stderr)
-
-
-def _printable(text: str) -> str:
-    """A file's text must not steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+        print(f"{name:<11}{printable(text)}")

@@ -6,7 +6,8 @@ from joblib import cpu_count
 
 from sketchrun.api.sweeping import plan_sweep, run_sweep
 from sketchrun.cli.options import Options
-from sketchrun.cli.terminal import execution, say, show
+from sketchrun.cli.printing import say
+from sketchrun.cli.terminal import execution, show
 from sketchrun.core.memory import in_words, total_memory
 from sketchrun.report.overview import Table, tables
 from sketchrun.results.curves import spelled

@@ -1,4 +1,4 @@
-"""Results go to stdout; progress and messages go to stderr."""
+"""Tables go to stdout, and progress to stderr."""
 
 import sys
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from sketchrun.cli.options import Options
+from sketchrun.cli.printing import printable, say
 from sketchrun.report.overview import Table
 from sketchrun.runner.execution import Execution, Progress
 
@@ -19,16 +20,14 @@ _LOG_SECONDS = 30
 _MOST_ROWS = 40
 
 
-def say(message: str) -> None:
-    print(message, file=sys.stderr)
-
-
 def show(table: Table, most_rows: int = _MOST_ROWS) -> None:
     shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for number, name in enumerate(table.header):
-        shown.add_column(Text(name), justify="right" if number else "left", overflow="fold")
+        shown.add_column(
+            Text(printable(name)), justify="right" if number else "left", overflow="fold"
+        )
     for row in table.rows[:most_rows]:
-        shown.add_row(*map(Text, row))
+        shown.add_row(*(Text(printable(cell)) for cell in row))
     print(table.caption)
     Console(width=None if sys.stdout.isatty() else 200).print(shown)
     print(f"… and {len(table.rows) - most_rows:,} more\n" if len(table.rows) > most_rows else "")

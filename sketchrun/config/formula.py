@@ -4,10 +4,12 @@ import ast
 import math
 import operator
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from sketchrun.core.errors import InputError, unknown
+from sketchrun.fitting import Instance
+from sketchrun.metrics import Width
 
 VARIABLES = ("alpha", "n", "d", "k", "rank", "width", "iterations")
 MAX_LENGTH = 300
@@ -55,6 +57,20 @@ class Formula:
             where = ", ".join(f"{name} = {value:g}" for name, value in values.items())
             raise self._error(f"has no usable value{where and ' at '}{where}: {error}") from None
         return m
+
+    def size_on(
+        self, instance: Instance, given: Mapping[str, Any], width: Width | None = None
+    ) -> int:
+        """`given` has what the config sets, alpha and iterations. The rest is the instance's."""
+        n, d = instance.program.A.shape
+        known = {"n": n, "d": d, **given}
+
+        def value_of(name: str) -> float:
+            if name == "width":
+                return (width or Width()).of(instance)["width"]
+            return known[name] if name in known else getattr(instance, name)
+
+        return self.size(value_of)
 
     def _check(self, node: ast.expr) -> None:
         match node:

@@ -14,6 +14,7 @@ from sketchrun.config.values import build, fields_of, is_sweep, sweep, within_li
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Count, Positive, Settings, canonical
 from sketchrun.data.source import Source
+from sketchrun.fitting import Instance
 from sketchrun.methods import Method, default_method
 from sketchrun.methods.right import Adaptive
 from sketchrun.problems import Problem
@@ -46,6 +47,16 @@ class Combination:
     size: Size
     swept: frozenset[str]
     """Those of the options, `alpha` and `m` that were written as sweeps."""
+
+    @property
+    def variables(self) -> dict[str, Any]:
+        """What the config sets of a formula's variables."""
+        iterations = getattr(self.method.part, "iterations", self.options.get("iterations", 1))
+        return {"alpha": self.size.alpha, "iterations": iterations}
+
+    def size_on(self, instance: Instance) -> int:
+        with placed(self.size.node):
+            return self.size.formula.size_on(instance, self.variables)
 
 
 def combinations(config: Config, sketch: str = "gaussian") -> list[Combination]:

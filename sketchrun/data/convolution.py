@@ -13,7 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.images import ImageShape
-from sketchrun.linalg.matrix import Dense, Matrix, spans
+from sketchrun.linalg.matrix import Dense, Matrix
+from sketchrun.linalg.passes import fill_by_spans
 
 _PATCH, _POOL = 6, 3
 """The defaults, chosen on held-out training images of CIFAR-10. Small images get less."""
@@ -84,20 +85,21 @@ class Convolution:
 
     def __call__(self, rows: Matrix) -> Dense:
         pooling, filters = self.architecture.pooling(), self.architecture.filters
-        features = np.empty((rows.shape[0], self.architecture.outputs), np.float32)
-        for span in spans(len(features), max(_RESPONSES // (pooling.shape[1] * filters), 1)):
+
+        def block(span: slice) -> np.ndarray:
             pixels = (rows.rows(span).toarray() - self.pixel_mean) / self.pixel_deviation
             windows = self.architecture.windows(pixels.astype(np.float32))
             responses = _normalised(windows.reshape(-1, len(self.weights))) @ self.weights
             responses += self.bias
             responses = responses.reshape(len(pixels), -1, filters)
-            above, below = (
-                responses - _THRESHOLD,
-                np.subtract(-_THRESHOLD, responses, out=responses),
-            )
+            above = responses - _THRESHOLD
+            below = np.subtract(-_THRESHOLD, responses, out=responses)
             pooled = [pooling @ np.maximum(side, 0, out=side) for side in (above, below)]
             flat = np.hstack(pooled).reshape(len(pixels), -1)
-            features[span] = (np.sqrt(flat) - self.mean) / self.scale
+            return (np.sqrt(flat) - self.mean) / self.scale
+
+        features = np.empty((rows.shape[0], self.architecture.outputs), np.float32)
+        fill_by_spans(features, block, max(_RESPONSES // (pooling.shape[1] * filters), 1))
         return Dense(features)
 
 

@@ -182,6 +182,11 @@ class Dataset:
         return np.where(self.y > 0, 1.0, -1.0)[:, None]
 
 
+def chosen_class(scores: np.ndarray) -> np.ndarray:
+    """Each row's index into the classes, from one score or from one for each class."""
+    return scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0).astype(np.intp)
+
+
 def squares(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
     """Each column's weighted sum of squares."""
     if weights is None:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sketchrun.linalg.matrix import Dense, Matrix, spans
+from sketchrun.linalg.matrix import Dense, Matrix
+from sketchrun.linalg.passes import fill_by_spans
 
 _ROWS = 1024
 """Rows mapped at a time, so that no second array of the features' size is made."""
@@ -30,8 +31,13 @@ class FourierFeatures:
 
         sampler = RBFSampler(gamma=self.gamma, n_components=self.count, random_state=self.seed)
         sampler.fit(np.zeros((1, parts[0].shape[1]), self.precision))
-        mapped = [np.empty((rows.shape[0], self.count), self.precision) for rows in parts]
-        for rows, features in zip(parts, mapped, strict=True):
-            for span in spans(len(features), _ROWS):
-                features[span] = sampler.transform(rows.rows(span).toarray().astype(self.precision))
-        return [Dense(features) for features in mapped]
+
+        def mapped(rows: Matrix) -> Dense:
+            def block(span: slice) -> np.ndarray:
+                return sampler.transform(rows.rows(span).toarray().astype(self.precision))
+
+            features = np.empty((rows.shape[0], self.count), self.precision)
+            fill_by_spans(features, block, _ROWS)
+            return Dense(features)
+
+        return [mapped(rows) for rows in parts]

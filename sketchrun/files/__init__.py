@@ -8,15 +8,14 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.files.arrays import from_arrays
+from sketchrun.files.columns import no_target
 from sketchrun.files.formats import load
 from sketchrun.files.matrix import only
 from sketchrun.files.options import FileOptions
-from sketchrun.files.place import Place
 
 __all__ = ["DataFile", "from_arrays"]
 
 _TARGET_KEYS = ("target", "targets", "target_file")
-_MOST_LISTED = 200
 
 
 class DataFile(FileOptions):
@@ -30,7 +29,7 @@ class DataFile(FileOptions):
             raise InputError(f"{self.file}: set `{given[0]}` or `{given[1]}`, not both")
         content = load(self)
         if target != "none" and not given and not content.has_target:
-            raise content.place.error(_no_target(content.place))
+            raise no_target(content.place)
         samples = content.samples(self, target)
         if target != "none" and self.target_file:
             options = FileOptions(file=self.target_file, encoding=self.encoding)
@@ -39,13 +38,3 @@ class DataFile(FileOptions):
 
     def files(self) -> list[Path]:
         return [self.file] + ([self.target_file] if self.target_file else [])
-
-
-def _no_target(place: Place) -> str:
-    needs = "this problem needs a target; name"
-    if not place.names:
-        return f"{needs} its column or variable, as in `target: -1`, or its file with `target_file`"
-    columns = ", ".join(map(repr, place.names[:_MOST_LISTED]))
-    more = f" and {len(place.names) - _MOST_LISTED:,} more" * (len(place.names) > _MOST_LISTED)
-    example = place.adding("target", place.names[-1])
-    return f"{needs} its column, as in {example}. The columns are {columns}{more}"

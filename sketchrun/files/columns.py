@@ -4,9 +4,11 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
-from sketchrun.core.errors import unknown
+from sketchrun.core.errors import InputError, unknown
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place
+
+_MOST_LISTED = 200
 
 
 def folded(name: object) -> str:
@@ -59,3 +61,14 @@ def choose(
         fix = place.hint("; check `target`, `columns` and `drop`")
         raise place.error(f"no column is left for the matrix{fix}")
     return chosen
+
+
+def no_target(place: Place) -> InputError:
+    needs = "this problem needs a target; name"
+    if not place.names:
+        ways = "its column or variable, as in `target: -1`, or its file with `target_file`"
+        return place.error(f"{needs} {ways}")
+    columns = ", ".join(map(repr, place.names[:_MOST_LISTED]))
+    more = f" and {len(place.names) - _MOST_LISTED:,} more" * (len(place.names) > _MOST_LISTED)
+    example = place.adding("target", place.names[-1])
+    return place.error(f"{needs} its column, as in {example}. The columns are {columns}{more}")

@@ -18,16 +18,24 @@ def encode(values: np.ndarray, place: Place) -> tuple[np.ndarray, tuple[str, ...
         classes, fractional = tuple(sorted(set(values), key=str.casefold)), False
         index = {word: k for k, word in enumerate(classes)}
         y = np.array([index[word] for word in values], dtype=np.intp)
-    count, n = len(classes), len(values)
+    require_classes(classes, fractional, len(values), place)
+    return y, classes
+
+
+def require_classes(
+    classes: Sequence[str], fractional: bool, n: int, place: Place, most: float = math.inf
+) -> None:
+    """Refuse a target of n rows whose different values are too few or too many to be classes."""
+    count = len(classes)
     if count == 1:
         raise place.error(f"has one class only, {quoted(classes[0])}; two are needed", column=0)
-    if (fractional and count > 2) or count > max(5, min(n / 2, 5 * math.sqrt(n))):
+    if count > (2 if fractional else max(5, min(n / 2, 5 * math.sqrt(n), most))):
+        many = f"over {most:,}" if count > most else f"{count:,}"
         raise place.error(
-            f"{count:,} different values in {n:,} rows are continuous or names, not class labels; "
+            f"{many} different values in {n:,} rows are continuous or names, not class labels; "
             "choose another target, or a regression problem",
             column=0,
         )
-    return y, classes
 
 
 def as_levels(values: np.ndarray, order: Sequence[str] = ()) -> tuple[tuple[str, ...], np.ndarray]:

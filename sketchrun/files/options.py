@@ -63,6 +63,11 @@ class FileOptions(Source):
     def all_targets(self) -> tuple[str | int, ...]:
         return self.targets if self.target is None else (self.target,)
 
+    @property
+    def lists(self) -> dict[str, tuple[str, ...]]:
+        """The keys that a message's advice may add a value to."""
+        return {key: getattr(self, key) for key in ("drop", "categorical", "missing")}
+
     @field_validator("columns", "drop", "targets", "categorical", "missing", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:

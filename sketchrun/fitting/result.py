@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sketchrun.data.dataset import chosen_class
 from sketchrun.linalg.distributed.dask_rows import is_dask, lazily
 from sketchrun.linalg.matrix import Matrix, as_matrix
 
@@ -99,9 +100,7 @@ class Result:
         scores = self.decision_function(A)
         if not self.classes:
             return scores
-        return _labels(self.classes)[
-            scores.argmax(axis=1) if scores.ndim == 2 else 1 * (scores > 0)
-        ]
+        return _labels(self.classes)[chosen_class(scores)]
 
     def decision_function(self, A: Any) -> np.ndarray:
         """The linear model's values on new rows, from which a label is chosen.

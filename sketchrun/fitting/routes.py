@@ -58,7 +58,7 @@ def _least_squares(program: LeastSquares, draw: Draw) -> Solution | Phases:
         and (found := _few_columns(program))
     ):
         return found
-    if program.known_root or _exact_cost(program) <= costs.preconditioned_costs(program)[1].min():
+    if program.known_root or costs.factored_cost(program.A) <= costs.preconditioned_cost(program):
         return Refined().solve(program)
     return Preconditioned().grow(program, 0.0, draw, Auto())
 
@@ -77,36 +77,31 @@ def _is_quick_to_iterate(program: LeastSquares) -> bool:
         and not (free or A.is_distributed)
         and A.stored < A.shape[1] ** 2
         and program.constraint.defines("project")
-        and not program.constraint.defines("penalty")  # iterating on it has just failed
+        and not program.constraint.defines("penalty")  # for those, `sparse` has tried iterating
     )
 
 
 def _few_columns(program: LeastSquares) -> Solution | None:
     """Factoring the first columns costs half a pass, and the most five passes."""
     began, d = perf_counter(), program.A.shape[1]
-    if _exact_cost(program) < _SCREENING or program.A.is_sparse:
+    if costs.factored_cost(program.A) < _SCREENING or program.A.is_sparse:
         return None
     first = 4 * isqrt(d)
     found = screened(program, first, min(3 * first, d // 2))
-    if found is None:
-        return None
-    route = f"the Gram matrix of a few columns, in {found.iterations} rounds"
-    found = found.judged(program, phases=Phases(solve=perf_counter() - began), route=route)
-    return found if found.status == Status.OPTIMAL else None
-
-
-def _exact_cost(program: LeastSquares) -> float:
-    return costs.gram_cost(program.A) + 4
+    route = f"the Gram matrix of a few columns, in {found.iterations} rounds" if found else ""
+    return sparse.certified(program, found, began, route)
 
 
 def _approximate(
     program: LeastSquares, delta: float, draw: Draw, solver: Solver
 ) -> Solution | Phases:
     """One sketch that is large enough for any set, if it costs at most half a precise solve."""
+    if not _is_tall(program):
+        return Phases()
     m = first_size(program.A.shape[1], delta)
-    precise = min(_exact_cost(program), costs.preconditioned_costs(program)[1].min())
+    precise = min(costs.factored_cost(program.A), costs.preconditioned_cost(program))
     precise = min(precise, _SCREENING) if has_sparse_solutions(program) else precise
-    if not _is_tall(program) or 2 * (costs.sketch_cost(program.A, m) + 2) > precise:
+    if 2 * (costs.sketch_cost(program.A, m) + 2) > precise:
         return Phases()
     method = OneShot()
     state = method.init(draw)

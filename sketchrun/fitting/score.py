@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sketchrun.data.dataset import squares
+from sketchrun.data.dataset import chosen_class, squares
 from sketchrun.fitting.instance import Instance
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.problems import LeastSquares
@@ -19,11 +19,7 @@ def score(instance: Instance, x: np.ndarray, weights: np.ndarray, intercept: Any
 
     def hits(block: Matrix, y: np.ndarray, counts: Any) -> float:
         scores = block.dot(weights) + intercept
-        right = (
-            scores.argmax(axis=1) == np.maximum(y, 0)
-            if scores.ndim == 2
-            else (scores > 0) == (y > 0)
-        )
+        right = chosen_class(scores) == (np.maximum(y, 0) if scores.ndim == 2 else y > 0)
         return float(right.sum() if counts is None else counts @ right)
 
     def errors(block: Matrix, y: np.ndarray, counts: Any) -> np.ndarray:

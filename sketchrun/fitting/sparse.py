@@ -27,7 +27,7 @@ _ROUTE = "steps scaled by the Hessian's diagonal"
 def smooth_loss(program: Regularized) -> Solution | None:
     """Also for a wide matrix whose classes are coupled, which has no smaller factor than d × d."""
     began, most = perf_counter(), _budget(program.A)
-    found = _certified(program, scaled.smooth_loss(program, most), began)
+    found = certified(program, scaled.smooth_loss(program, most), began)
     if found is None or (accuracy := program.accuracy(found.x)).value > _NEAR:
         return None
     return replace(found, accuracy=accuracy)
@@ -37,12 +37,12 @@ def least_squares(program: LeastSquares) -> Solution | None:
     """With few columns LSQR gains nothing, since the certificate factors them anyway."""
     began, (n, d), most = perf_counter(), program.A.shape, _budget(program.A)
     if isinstance(program.constraint, L1Penalty):
-        return _certified(program, scaled.l1_penalty(program, most), began)
+        return certified(program, scaled.l1_penalty(program, most), began)
     factorable = d <= min(_MOST_COLUMNS, n - 2) and 8 * _GRAM_COPIES * d**2 <= total_memory()
     if not (most and factorable and lsqr.LSQR().suits(program)):
         return None
     if (found := lsqr.least_norm(program, most)).iterations < most:
-        return _certified(program, found, began, "lsqr")
+        return certified(program, found, began, "lsqr")
     return replace(Refined().solve(program), phases=Phases(solve=perf_counter() - began))
 
 
@@ -52,9 +52,10 @@ def _budget(A: Matrix) -> int:
     return min(steps, _MOST_STEPS) if steps >= _FEWEST_STEPS else 0
 
 
-def _certified(
+def certified(
     program: Program, found: Solution | None, began: float, route: str = _ROUTE
 ) -> Solution | None:
+    """What an attempt that `began` then has found, unless the certificate refuses it."""
     if found is None:
         return None
     found = found.judged(program, phases=Phases(solve=perf_counter() - began), route=route)

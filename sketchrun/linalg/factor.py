@@ -49,6 +49,11 @@ def compress(A: Matrix, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return held[:, :d], held[:, d]
 
 
+def normal_equations(A: Matrix, y: np.ndarray, least_rows: int) -> tuple[Any, ...]:
+    """AᵀA, Aᵀy and yᵀy, in one pass."""
+    return A.total(lambda A, y: (A.gram(), A.tdot(y), float(y @ y)), y, least_rows=least_rows)
+
+
 def unit_column_svd(A: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """U, s, W with A = U diag(s) W, cut to a numerical rank that the columns' units do not affect.
 
@@ -58,6 +63,11 @@ def unit_column_svd(A: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray, n
     U, s, Vt = np.linalg.svd(A / norms, full_matrices=False)
     keep = s > s[0] * EPS * min(max(rows, A.shape[1]), 1000)
     return U[:, keep], s[keep], Vt[keep] * norms
+
+
+def whitener(R: np.ndarray, s: np.ndarray, W: np.ndarray) -> np.ndarray:
+    """T with RT = U, from R's `unit_column_svd`."""
+    return (W / nonzero(np.linalg.norm(R, axis=0)) ** 2).T / s
 
 
 def least_norm_solution(A: Matrix, y: np.ndarray) -> np.ndarray:

@@ -1,10 +1,17 @@
-"""Least squares by products alone."""
+"""Linear systems and least squares by products alone."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from sketchrun.linalg.factor import nonzero
+
 Map = Callable[[np.ndarray], np.ndarray]
+Inner = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""An inner product for each column."""
+
+_MOST_STEPS = 2000
+"""Of conjugate gradients. Any number of them gives Newton's method a direction of descent."""
 
 
 def lsqr(
@@ -19,3 +26,28 @@ def lsqr(
         A, y / size, atol=accuracy, btol=accuracy, conlim=1e15, iter_lim=most or 20 * d + 100
     )
     return size * x, iterations
+
+
+def conjugate_gradients(
+    H: Map,
+    precondition: Map,
+    b: np.ndarray,
+    forcing: float,
+    inner: Inner = lambda u, v: (u * v).sum(axis=0),
+) -> np.ndarray:
+    """Solve Hx = b for each column of b, until the residual is below `forcing` ‖b‖."""
+    x, r = np.zeros_like(b), b.copy()
+    p = z = precondition(r)
+    energy, goal = inner(r, z), forcing**2 * inner(b, b).sum()
+    for _ in range(_MOST_STEPS):
+        Hp = H(p)
+        bend = inner(p, Hp)
+        length = np.where((energy > 0) & (bend > 0), energy / nonzero(bend), 0)
+        x += length * p
+        r -= length * Hp
+        if inner(r, r).sum() <= goal or not length.any():
+            break
+        z, previous = precondition(r), energy
+        energy = inner(r, z)
+        p = z + energy / nonzero(previous) * p
+    return x

@@ -17,6 +17,16 @@ def spans(total: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
+def fill_by_spans(out: np.ndarray, function: Callable[[slice], np.ndarray], size: int) -> None:
+    """out[span] = function(span), on joblib's threads. Their number does not move the spans."""
+    from joblib import Parallel, delayed
+
+    def fill(span: slice) -> None:
+        out[span] = function(span)
+
+    Parallel(require="sharedmem")(delayed(fill)(span) for span in spans(len(out), size))
+
+
 def summed(terms: Iterable[Any]) -> Any:
     """The sum of arrays, numbers or tuples of them, in the memory of the first."""
     total = None

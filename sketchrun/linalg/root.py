@@ -117,6 +117,11 @@ def has_cheap_root(A: Matrix) -> bool:
     return d <= QUICK_TO_FACTOR or (not A.is_sparse and (d <= FACTORABLE or n >= 2 * d))
 
 
+def sketch_sizes(A: Matrix) -> np.ndarray:
+    """The `sizes` for the root of a sketch of A, which adds rounding of its own."""
+    return 2 * np.hypot(A.column_norms, A.centred_by)
+
+
 def root_of(A: Matrix, sizes: np.ndarray | None = None, gram: np.ndarray | None = None) -> Root:
     """`sizes` are the column norms that rounding is relative to, if they are not A's own."""
     if gram is None and A.shape[0] < A.shape[1]:

@@ -17,6 +17,8 @@ _READ_ENTRY = 10
 """And as long on an entry from a file, or through a scheduler, as on this many in memory."""
 _SKETCH = 4.0
 """Passes that a sparse-sign sketch costs."""
+_REFINEMENT = 4
+"""Passes that refine and certify a solution from the Gram matrix."""
 _FACTORISATIONS = 2
 """An ill-conditioned sketch costs about twice its Gram matrix."""
 _MODEL_SOLVE = 3
@@ -37,24 +39,34 @@ def gram_cost(A: Matrix) -> float:
     return float(forming + in_passes(A, d**3))
 
 
+def factored_cost(A: Matrix) -> float:
+    """Of a precise solve from the Gram matrix."""
+    return gram_cost(A) + _REFINEMENT
+
+
 def sketch_cost(A: Matrix, m: int | np.ndarray) -> float | np.ndarray:
     """Of making a sketch and factoring it."""
     d = A.shape[1]
     return _SKETCH + in_passes(A, (_FACTORISATIONS * m + d) * float(d) ** 2)
 
 
-def preconditioned_costs(program: LeastSquares) -> tuple[np.ndarray, np.ndarray]:
+def _preconditioned_costs(program: LeastSquares) -> tuple[np.ndarray, np.ndarray]:
     """Sizes, and what a precise solve costs with each. A step gains the factor √(d/m)."""
-    A, (n, d) = program.A, program.A.shape
-    sizes = d * _SIZES[(d * _SIZES <= n / 4) | (_SIZES[0] == _SIZES)]
+    A, d = program.A, program.A.shape[1]
+    sizes = _candidates(A)
     free = isinstance(program.constraint, Unconstrained)
     steps = np.log(1e-12 if free else 1e-10) / np.log(np.sqrt(d / sizes))
     each = 1 + (0 if free else in_passes(A, _MODEL_SOLVE * d**3))
     return sizes, sketch_cost(A, sizes) + 2 + steps * each
 
 
+def preconditioned_cost(program: LeastSquares) -> float:
+    """Of a precise solve from the sketch of `preconditioner_size`."""
+    return float(_preconditioned_costs(program)[1].min())
+
+
 def preconditioner_size(program: LeastSquares) -> int:
-    sizes, costs = preconditioned_costs(program)
+    sizes, costs = _preconditioned_costs(program)
     return int(sizes[costs.argmin()])
 
 
@@ -63,6 +75,12 @@ def hessian_size(A: Matrix) -> int:
     n, d = A.shape
     if n < 4 * d:
         return int(np.clip(min(n, d) // 4, 1, 1024))
-    sizes = d * _SIZES[(d * _SIZES <= n / 4) | (_SIZES[0] == _SIZES)]
+    sizes = _candidates(A)
     costs = 2 * in_passes(A, sizes * float(d) ** 2) + np.log(1e-9) / np.log(np.sqrt(d / sizes))
     return int(sizes[np.argmin(costs)])
+
+
+def _candidates(A: Matrix) -> np.ndarray:
+    """Sizes of up to a quarter of the rows, and the smallest in any case."""
+    n, d = A.shape
+    return d * _SIZES[(d * _SIZES <= n / 4) | (_SIZES[0] == _SIZES)]

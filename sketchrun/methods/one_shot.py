@@ -46,10 +46,8 @@ class Products:
         product = self.held[A]
         if program not in product.programs:
             if product.y is not y:  # another target, which meets the same S
-                product.y, product.Sy = (
-                    y,
-                    as_array(self.draw.times([program.target], size)[0])[:, 0],
-                )
+                (Sy,) = self.draw.times([program.target], size)
+                product.y, product.Sy = y, as_array(Sy)[:, 0]
             product.programs[program] = LeastSquares(product.SA, product.Sy, program.constraint)
         return product.programs[program].head(m), product.seconds * m / size
 

@@ -10,14 +10,14 @@ from sketchrun.core import progress
 from sketchrun.core.parts import Count, register
 from sketchrun.core.streams import generator
 from sketchrun.linalg.matrix import Matrix, as_array, as_matrix
-from sketchrun.linalg.root import Root, null_level, root_of
+from sketchrun.linalg.root import Root, null_level, root_of, sketch_sizes
 from sketchrun.linalg.structured import Diagonal, Stacked
 from sketchrun.methods.base import LeftMethod
 from sketchrun.methods.costs import preconditioner_size
 from sketchrun.methods.draw import Draw
 from sketchrun.problems import LeastSquares
 from sketchrun.sketches.hashed import Hashed
-from sketchrun.solvers import Phases, Solution, Solver
+from sketchrun.solvers import Phases, Solution, Solver, Status
 from sketchrun.solvers.refined import MOST_STEPS, Refined, converged
 
 _PATCH = 0.3
@@ -53,7 +53,9 @@ class Preconditioned(LeftMethod):
     ) -> Solution | Phases:
         """It reaches any accuracy from a sketch of any size, so it takes the cheapest."""
         found = self.solve(program, preconditioner_size(program), draw, solver)
-        return replace(found, m=None) if found.status == "optimal" else _rescued(program, found)
+        return (
+            replace(found, m=None) if found.status == Status.OPTIMAL else _rescued(program, found)
+        )
 
 
 def _rescued(program: LeastSquares, failed: Solution) -> Solution | Phases:
@@ -68,15 +70,14 @@ def preconditioner(program: LeastSquares, m: int, draw: Draw) -> tuple[Root, np.
     A, n = program.A, program.A.shape[0]
     SA, Sy = draw.times([A, program.target], m)
     SA = as_matrix(SA)
-    sizes = 2 * np.hypot(A.column_norms, A.centred_by)  # a sketch adds rounding of its own
+    sizes = sketch_sizes(A)
     root = root_of(SA, sizes)
     stretch = root.stretch * draw.sketch.squared_norm(m, n)
     if has_lost_a_direction(A, root, sizes):
         root = root_of(Stacked(SA, Diagonal(_PATCH * A.column_norms)), sizes)
         stretch = np.inf
-    return replace(root, stretch=stretch, distortion=np.sqrt(root.rank / m)), SA.tdot(
-        as_array(Sy)[:, 0]
-    )
+    root = replace(root, stretch=stretch, distortion=np.sqrt(root.rank / m))
+    return root, SA.tdot(as_array(Sy)[:, 0])
 
 
 def has_lost_a_direction(A: Matrix, root: Root, sizes: np.ndarray) -> bool:

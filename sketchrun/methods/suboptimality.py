@@ -13,7 +13,7 @@ from sketchrun.linalg.factor import (
     nonzero,
 )
 from sketchrun.linalg.matrix import Dense, Matrix
-from sketchrun.linalg.root import has_cheap_root, null_level, products, root_of
+from sketchrun.linalg.root import has_cheap_root, null_level, products, root_of, sketch_sizes
 from sketchrun.problems import Accuracy, LeastSquares, Unconstrained
 from sketchrun.solvers import Auto, Status
 
@@ -50,7 +50,7 @@ def _completed(A: Matrix, SA: Matrix) -> Matrix:
     m, d = SA.shape
     if not d <= m or not has_cheap_root(SA) or leading_cholesky(gram := SA.gram())[1] == d:
         return SA
-    sizes = 2 * np.hypot(A.column_norms, A.centred_by)
+    sizes = sketch_sizes(A)
     V = root_of(SA, sizes, gram).null_space
     if not V.size:
         return SA
@@ -86,7 +86,7 @@ def _square_root(A: Matrix, B: Matrix, pull: np.ndarray) -> tuple[np.ndarray, np
         if safe == d:
             return np.tril(factor).T, solve_triangular(factor, pull, lower=True)
     # In the units of A: a column that the sketch has lost has none of its own.
-    root = root_of(B, sizes=2 * np.hypot(A.column_norms, A.centred_by))
+    root = root_of(B, sizes=sketch_sizes(A))
     inside, units = root.whiten(pull), nonzero(A.column_norms)
     outside = np.linalg.norm((pull - inside @ root.R) / units)
     # A sketch with rows to spare has the row space of A, and then what is outside is rounding.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sketchrun.fitting import Instance
-from sketchrun.linalg.factor import compress, nonzero, unit_column_svd
+from sketchrun.linalg.factor import compress, unit_column_svd, whitener
 from sketchrun.linalg.matrix import Dense
 from sketchrun.problems import Constraint, LeastSquares, Problem
 from sketchrun.solvers import Auto, Solution, Status
@@ -28,9 +28,10 @@ class TangentCone:
         self.turn: np.ndarray | None = None
         n, d = program.A.shape
         if n > 2 * d:  # work in an orthonormal basis of the range of A
-            _, s, W = unit_column_svd(compress(program.A, np.zeros(n))[0], n)
+            R = compress(program.A, np.zeros(n))[0]
+            _, s, W = unit_column_svd(R, n)
             self.A = Dense(s[:, None] * W)
-            self.turn = W / nonzero(program.A.column_norms) ** 2 / s[:, None]
+            self.turn = whitener(R, s, W).T
         self.apex = self.A.dot(instance.exact.x)
         self.reach = _STEP * float(np.linalg.norm(self.apex) or np.linalg.norm(program.y) or 1.0)
         self.start: Solution = instance.exact

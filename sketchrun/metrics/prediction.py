@@ -6,6 +6,7 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import register
+from sketchrun.data.dataset import chosen_class
 from sketchrun.fitting import Instance
 from sketchrun.methods import Method
 from sketchrun.metrics.base import Metric, Trial
@@ -42,5 +43,4 @@ def misclassified(instance: Instance, x: np.ndarray) -> float:
     test = instance.data.test
     assert test is not None
     scores = instance.problem.predict(instance.data, x, test.matrix)
-    guesses = scores.argmax(axis=1) if scores.ndim == 2 else scores > 0
-    return 100 * float(np.mean(guesses != test.y))
+    return 100 * float(np.mean(chosen_class(scores) != test.y))

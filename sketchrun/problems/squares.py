@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from sketchrun.linalg.distributed import as_columns
-from sketchrun.linalg.factor import EPS, nonzero
+from sketchrun.linalg.factor import EPS, nonzero, normal_equations
 from sketchrun.linalg.matrix import Dense, Matrix
 from sketchrun.linalg.passes import summed
 from sketchrun.linalg.root import Root, root_of
@@ -112,9 +112,7 @@ class SumOfSquares(Program, Generic[C]):
 
     def _gram_with_first_gradient(self) -> np.ndarray:
         """Where a pass is dear, the one for AᵀA also gives what is asked next: all about x = 0."""
-        gram, pull, square = self.A.total(
-            lambda A, y: (A.gram(), A.tdot(y), float(y @ y)), self.y, least_rows=2048
-        )
+        gram, pull, square = normal_equations(self.A, self.y, least_rows=2048)
         self._latest = _Evaluation(np.zeros(len(pull)).tobytes(), square, -2 * pull)
         self._y_norm = np.sqrt(square)
         return gram

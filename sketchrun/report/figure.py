@@ -1,13 +1,10 @@
 """A summary as a figure. Every drawn number is in the summary."""
 
-import warnings
-from io import BytesIO
 from itertools import groupby
 from math import ceil
 from operator import itemgetter
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -22,13 +19,12 @@ from sketchrun.report.axes import (
     scale_axes,
     share_ranges,
 )
-from sketchrun.report.fonts import families_for
-from sketchrun.report.style import GAP, NEUTRAL, OVERLAY_DASHES, RC, Styles, wrapped
+from sketchrun.report.rendering import add_legend, rendered
+from sketchrun.report.style import NEUTRAL, OVERLAY_DASHES, Styles, wrapped
 from sketchrun.results.curves import in_order, split
 from sketchrun.results.layout import STATISTICS, Layout
 
 _MOST_PANELS = 24
-_MOST_ENTRIES = 24
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "failed": ("some trials failed", {"marker": "x", "markersize": 9, "markeredgewidth": 1.8}),
     "diverged": ("some trials diverged", {"marker": "o", "markersize": 10}),
@@ -42,19 +38,8 @@ def render(
     summary: pd.DataFrame, layout: Layout, formats: list[str], titled: bool = True
 ) -> list[bytes]:
     """The figure's file in each format. The same numbers give the same bytes."""
-    files, texts = [], [layout.model_dump_json(), *summary[list(layout.keys)].to_numpy().ravel()]
-    families = families_for("".join({str(text) for text in texts}))
-    # A PDF can embed only TrueType fonts as type 42, and installed ones may be of any kind.
-    fonts: Any = {"font.family": families, "pdf.fonttype": 42 if len(families) == 1 else 3}
-    with matplotlib.style.context(["default", RC, fonts]), warnings.catch_warnings(action="ignore"):
-        figure = draw(summary, layout, titled)
-        for kind in formats:
-            buffer = BytesIO()
-            metadata = {"CreationDate": None} if kind == "pdf" else None
-            figure.savefig(buffer, format=kind, metadata=metadata)
-            figure.set_layout_engine(None)  # the next format keeps this layout
-            files.append(buffer.getvalue())
-    return files
+    texts = [layout.model_dump_json(), *summary[list(layout.keys)].to_numpy().ravel()]
+    return rendered(lambda: draw(summary, layout, titled), texts, formats)
 
 
 def draw(summary: pd.DataFrame, layout: Layout, titled: bool = True) -> Figure:
@@ -87,7 +72,7 @@ def draw(summary: pd.DataFrame, layout: Layout, titled: bool = True) -> Figure:
     notes = [*layout.notes, *[f"{hidden} more panels are not drawn"] * (hidden > 0)]
     if notes:
         figure.supxlabel(wrapped("; ".join(notes), int(14 * width)), x=0.01, ha="left", size=8)
-    _legend(figure, styles, extras)
+    add_legend(figure, styles.legend(), list(extras.items()))
     return figure
 
 
@@ -170,18 +155,3 @@ def _merged(lines: list[Any], alone: bool = False) -> list[Any]:
     if alone or (agree and shared and len(lines) > 1):
         return [(points.first().index, points.first(), "black")]
     return []
-
-
-def _legend(figure: Figure, styles: Styles, extras: Legend) -> None:
-    entries = styles.legend()
-    if len(entries) > _MOST_ENTRIES:
-        more = len(entries) - _MOST_ENTRIES + 1
-        entries = [*entries[: _MOST_ENTRIES - 1], (f"and {more} more", GAP[1])]
-    entries += [GAP, *extras.items()] if extras else []
-    legend = figure.legend(
-        [handle for _, handle in entries], ["-"] * len(entries), loc="outside right center"
-    )
-    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(wrapped(label, 27))  # given to legend(), a leading underscore would hide it
-    lines = sum(text.get_text().count("\n") + 1 for text in legend.get_texts())
-    figure.set_figheight(max(figure.get_figheight(), 1.2 + 0.2 * lines))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from sketchrun.results.tables import read_table, write_table
 
 Writers = dict[Path, Callable[[Path], object]]
 
+FIGURE_FORMATS = ["png", "pdf"]
 _CIRCUMSTANCES = ("versions", "git_commit", "blas", "cpu", "system", "command")
 """The keys of run.json that say where the numbers were first computed, and not what they are."""
 
@@ -38,6 +40,14 @@ def write_figure(results: Results, folder: Path) -> list[Path]:
     return [*summary, *figures]
 
 
+def figure_writers(stem: Path, files: list[bytes]) -> Writers:
+    """`files` are in the `FIGURE_FORMATS`."""
+    pairs = zip(FIGURE_FORMATS, files, strict=True)
+    return {
+        stem.with_suffix(f".{kind}"): partial(Path.write_bytes, data=file) for kind, file in pairs
+    }
+
+
 def prepare_drawing() -> None:
     """Import what `render` will, at a time when nothing waits for it."""
     for name in ("sketchrun.report.figure", "matplotlib.backends.backend_pdf", "fontTools.subset"):
@@ -56,11 +66,8 @@ def _summary(results: Results, folder: Path) -> Writers:
 
 
 def _figures(results: Results, folder: Path) -> Writers:
-    png, pdf = render(results.summary, results.layout, ["png", "pdf"])
-    return {
-        folder / "figure.png": lambda path: path.write_bytes(png),
-        folder / "figure.pdf": lambda path: path.write_bytes(pdf),
-    }
+    files = render(results.summary, results.layout, FIGURE_FORMATS)
+    return figure_writers(folder / "figure", files)
 
 
 def _holds(folder: Path, run: dict[str, Any], results: Results) -> bool:

@@ -34,9 +34,9 @@ RC: Any = {
 
 # Two palettes for colour-blind readers. Black is kept for theory.
 _OKABE_ITO = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
-_COLORS = (*_OKABE_ITO, "#332288", "#882255", "#999933")  # the last three are Tol's
+COLORS = (*_OKABE_ITO, "#332288", "#882255", "#999933")  # the last three are Tol's
 
-_MARKERS = "os^Dv<>Ph*"
+MARKERS = "os^Dv<>Ph*"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)))
 OVERLAY_DASHES = ((0, (6, 2, 1, 2, 1, 2)), (0, (1, 2)), (0, (8, 4)))
 NEUTRAL = "#333333"
@@ -80,10 +80,10 @@ class Styles:
             by_color = keys[:1]
         by_marker = [key for key in keys if key not in by_color] or by_color
         names = [name for name, _ in split(summary, by_color)]
-        palette: Any = _COLORS
-        if len(names) > len(_COLORS):
+        palette: Any = COLORS
+        if len(names) > len(COLORS):
             palette = [colormaps["viridis"](0.9 * i / (len(names) - 1)) for i in range(len(names))]
-        shapes = zip(split(summary, by_marker), cycle(_MARKERS), cycle(_DASHES))
+        shapes = zip(split(summary, by_marker), cycle(MARKERS), cycle(_DASHES))
         markers = {
             name: {"marker": marker, "linestyle": dash} for (name, _), marker, dash in shapes
         }

@@ -15,7 +15,7 @@ from sketchrun.config.plugins import Plugin
 from sketchrun.core.errors import InputError
 from sketchrun.results.store import FAILURES, Record
 from sketchrun.runner.shipping import FileNotShared, pickled
-from sketchrun.runner.trial import Point, Workbench, run_trial
+from sketchrun.runner.trial import Point, TrialData, run_trial
 
 
 class Unit(NamedTuple):
@@ -28,7 +28,7 @@ class Unit(NamedTuple):
 @dataclass(frozen=True)
 class Job:
     points: list[Point]
-    fixed: dict[str, Workbench]
+    fixed: dict[str, TrialData]
     plugins: Sequence[Plugin]
     fail_fast: bool
 
@@ -36,8 +36,10 @@ class Job:
         for trial, numbers in units:
             points = [self.points[i] for i in numbers]
             first = points[0]
-            bench = self.fixed.get(first.data_key) or Workbench(first.source, first.seed, trial)
-            for records in run_trial(points, trial, bench):
+            trial_data = self.fixed.get(first.data_key) or TrialData(
+                first.source, first.seed, trial
+            )
+            for records in run_trial(points, trial, trial_data):
                 yield records
                 if self.fail_fast and any(record.status in FAILURES for record in records):
                     return

@@ -73,11 +73,12 @@ def _point(
     if "width" in one.size.formula.variables and not isinstance(problem, Constraint):
         raise one.size.node.error(f"width is defined for constraints, and not for {problem.name}")
     measured = [metric for metric in metrics if metric.part.applies(problem, method)]
-    iterations = getattr(method, "iterations", one.options.get("iterations", 1))
+    iterations = one.variables["iterations"]
     if not isinstance(iterations, int) or iterations < 1:
         raise one.size.node.error(f"iterations should be a whole number, not {iterations!r}")
-    known = {"alpha": one.size.alpha, "iterations": iterations}
-    variables = {key: known[key] for key in known if key in one.size.formula.variables}
+    variables = {
+        key: value for key, value in one.variables.items() if key in one.size.formula.variables
+    }
     inputs = identities.inputs(one, measured, (one.size.formula.text, variables))
     point = Point(
         key=digest(inputs),

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
+from joblib import parallel_config
 from threadpoolctl import threadpool_limits
 
 from sketchrun.config.node import placed
@@ -11,10 +12,9 @@ from sketchrun.config.points import Combination
 from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import LARGE
 from sketchrun.data.ensembles import Ensemble
-from sketchrun.data.source import Source
 from sketchrun.fitting import Instance
 from sketchrun.runner.plan import Plan
-from sketchrun.runner.trial import Point, Workbench
+from sketchrun.runner.trial import Point, TrialData
 
 _INTERPRETER = 150e6
 """Bytes that a worker needs before it holds any data."""
@@ -22,7 +22,7 @@ _INTERPRETER = 150e6
 
 @dataclass
 class Preflight:
-    fixed: dict[str, Workbench] = field(default_factory=dict)
+    fixed: dict[str, TrialData] = field(default_factory=dict)
     """The data that all trials share, already loaded."""
     sizes: dict[str, int] = field(default_factory=dict)
     """Each point's m in the first trial, where that is cheap to know."""
@@ -31,11 +31,13 @@ class Preflight:
 
     @property
     def is_large(self) -> bool:
-        return any(bench.is_large for bench in self.fixed.values())
+        return any(trial_data.is_large for trial_data in self.fixed.values())
 
     @property
     def notes(self) -> list[str]:
-        datasets = (data for bench in self.fixed.values() for data in bench.datasets.values())
+        datasets = (
+            data for trial_data in self.fixed.values() for data in trial_data.datasets.values()
+        )
         return list(dict.fromkeys(note for data in datasets for note in data.notes))
 
 
@@ -46,36 +48,32 @@ def preflight(plan: Plan, keys: Iterable[str], cores: int | None = None) -> Pref
     for point, written in zip(plan.points, plan.written, strict=True):
         if point.key in wanted:
             by_data.setdefault(point.data_key, []).append((point, written))
-    for key, pairs in by_data.items():
-        bench = Workbench(pairs[0][0].source, pairs[0][0].seed, 0)
-        if not bench.source.random:
-            found.fixed[key] = bench
-        # One thread, as in a worker, so that what is kept has the same rounding.
-        with threadpool_limits(cores if _maps_fixed_data(bench.source) else 1):
+    # BLAS has one thread, as in a worker, so that what is kept has the same rounding. A feature
+    # map can take minutes: its blocks of rows are shared among the cores.
+    with threadpool_limits(1), parallel_config("threading", n_jobs=cores or -1):
+        for key, pairs in by_data.items():
+            trial_data = TrialData(pairs[0][0].source, pairs[0][0].seed, 0)
+            if not trial_data.source.random:
+                found.fixed[key] = trial_data
             for point, written in pairs:
-                _check(point, written, bench, found)
+                _check(point, written, trial_data, found)
     return found
 
 
-def _maps_fixed_data(source: Source) -> bool:
-    """A feature map can take minutes. It is made of matrix products, which threads round alike."""
-    return not source.random and bool(source.random_features or source.filters)
-
-
-def _check(point: Point, written: Combination, bench: Workbench, found: Preflight) -> None:
+def _check(point: Point, written: Combination, trial_data: TrialData, found: Preflight) -> None:
     copies = 0.0
     if isinstance(point.source, Ensemble):
         copies = 16.0 * point.source.stored() + 64.0 * max(point.source.shape())
         with placed(written.data.node):
             require_memory(copies, "a {:,} × {:,} instance".format(*point.source.shape()))
     with placed(written.data.node):
-        bench.dataset(point.problem)
+        trial_data.dataset(point.problem)
     with placed(written.problem.node):
-        instance = bench.instance(point)
+        instance = trial_data.instance(point)
         for metric in point.metrics:
             metric.check(instance)
     with placed(written.size.node):
-        m, (n, d) = _first_size(point, instance, bench), instance.program.A.shape
+        m, (n, d) = _first_size(point, instance, trial_data), instance.program.A.shape
         need = _INTERPRETER + max(copies, _bytes_held(instance))
         need += 8 * point.method.numbers_held(n, d, m or 1)
         require_memory(need, f"a sketch of size {m or 1:,} of a {n:,} × {d:,} matrix")
@@ -91,12 +89,12 @@ def _bytes_held(instance: Instance) -> float:
     return min(12 * instance.program.A.stored, 8 * LARGE)  # a large one may wrap a memory map
 
 
-def _first_size(point: Point, instance: Instance, bench: Workbench) -> int | None:
-    if point.formula.variables & {"k", "width", "rank"} and bench.is_large:
+def _first_size(point: Point, instance: Instance, trial_data: TrialData) -> int | None:
+    if point.formula.variables & {"k", "width", "rank"} and trial_data.is_large:
         return None
     if point.formula.variables & {"k", "width"}:
         try:
-            bench.solved(point)
+            trial_data.solved(point)
         except RuntimeError:  # the trials will record it
             return None
     try:

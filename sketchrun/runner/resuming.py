@@ -31,7 +31,9 @@ _COLUMNS = (
 
 
 @contextmanager
-def swept(plan: Plan, out: Path | None, how: Execution, fresh: bool = False) -> Iterator[Results]:
+def finished_sweep(
+    plan: Plan, out: Path | None, how: Execution, fresh: bool = False
+) -> Iterator[Results]:
     """The results, while the folder is still locked. With no folder, nothing is stored."""
     points = list({point.key: point for point in plan.points}.values())
     keys, trials = [point.key for point in points], plan.trials

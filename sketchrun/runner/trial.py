@@ -50,18 +50,11 @@ class Point:
         n, d = instance.program.A.shape
         if not self.method.sketches:
             return n if isinstance(instance.program, LeastSquares) else d
-        known = {"n": n, "d": d} | self.variables
-
-        def value_of(name: str) -> float:
-            if name == "width":
-                width = next((m for m in self.metrics if isinstance(m, Width)), None) or Width()
-                return width.of(instance)["width"]
-            return known[name] if name in known else getattr(instance, name)
-
-        return self.formula.size(value_of)
+        width = next((metric for metric in self.metrics if isinstance(metric, Width)), None)
+        return self.formula.size_on(instance, self.variables, width)
 
 
-class Workbench:
+class TrialData:
     """A trial's data and exact solutions. For data that is not random, one serves all trials."""
 
     def __init__(self, source: Source, seed: int, trial: int) -> None:
@@ -109,12 +102,12 @@ class _Task(NamedTuple):
     m: int
 
 
-def run_trial(points: Sequence[Point], trial: int, bench: Workbench) -> Iterator[list[Record]]:
+def run_trial(points: Sequence[Point], trial: int, trial_data: TrialData) -> Iterator[list[Record]]:
     """The records of points that share their data, a few at a time."""
     tasks = []
     for point in points:
         try:
-            instance = bench.solved(point)
+            instance = trial_data.solved(point)
             tasks.append(_Task(point, instance, point.size(instance)))
         except Exception as error:
             yield [failure(point, trial, _reason(error))]
@@ -122,9 +115,11 @@ def run_trial(points: Sequence[Point], trial: int, bench: Workbench) -> Iterator
     tasks.sort(key=lambda t: (_family(t), t.m, t.point.instance_key, _variant(t.point)))
     for (sketch_key, _), family in groupby(tasks, _family):
         members = list(family)
-        draw = Draw(members[0].point.sketch, digest(bench.origin, trial, sketch_key), members[-1].m)
+        draw = Draw(
+            members[0].point.sketch, digest(trial_data.origin, trial, sketch_key), members[-1].m
+        )
         state = members[0].point.method.init(draw)
-        for span in spans(len(members), 4 if bench.is_large else 128):
+        for span in spans(len(members), 4 if trial_data.is_large else 128):
             yield _run(members[span], trial, draw, state)
 
 

@@ -100,6 +100,11 @@ class Sketch(Part):
         return self.products([as_matrix(A)], m, np.random.default_rng(rng))[0]
 
 
+def rows_per_sum(m: int) -> int:
+    """In blocks of this many rows, adding up the m × d products costs little."""
+    return max(2**16, 32 * m)
+
+
 def multiply_tiles(
     tiles: Iterable[Tile], matrices: Sequence[Matrix], m: int, scale: float
 ) -> list[Any]:

@@ -7,10 +7,7 @@ import numpy as np
 from sketchrun.linalg.distributed import Targets
 from sketchrun.linalg.matrix import Matrix, as_array
 from sketchrun.linalg.passes import summed
-from sketchrun.sketches.base import Sketch
-
-_ROWS_PER_SUM = 32
-"""A block has this many times m rows, so that adding up the m × d sums costs little."""
+from sketchrun.sketches.base import Sketch, rows_per_sum
 
 
 def distributed_products(
@@ -27,4 +24,4 @@ def distributed_products(
         )
 
     ys = [other.y for other in matrices[1:] if isinstance(other, Targets)]
-    return list(A.total(on, range(n), *ys, least_rows=max(2**16, _ROWS_PER_SUM * m)))
+    return list(A.total(on, range(n), *ys, least_rows=rows_per_sum(m)))

@@ -11,10 +11,7 @@ from scipy import sparse
 
 from sketchrun.core.parts import Count
 from sketchrun.linalg.matrix import Matrix, as_array
-from sketchrun.sketches.base import ByPosition, Sketch
-
-_ROWS_PER_SUM = 32
-"""A block has this many times m rows, so that adding up the m × d sums costs little."""
+from sketchrun.sketches.base import ByPosition, Sketch, rows_per_sum
 
 
 class Hashed(Sketch):
@@ -32,7 +29,7 @@ class Hashed(Sketch):
         def on(block: Matrix, rows: range) -> np.ndarray:
             return as_array(block.premultiply(self.tile(m, rows, key)))
 
-        rows = max(2**16, _ROWS_PER_SUM * m)
+        rows = rows_per_sum(m)
         return [A.total(on, range(A.shape[0]), least_rows=rows) for A in matrices]
 
     def by_position(self, m: int, n: int, rng: np.random.Generator) -> ByPosition:

@@ -47,30 +47,25 @@ class Accelerated(Solver):
         return self.descend(program, start.x if start and root and root.rank == d else np.zeros(d))
 
     def descend(self, program: LeastSquares, x: np.ndarray) -> Solution:
-        constraint, hessian_times, goal = (
-            program.constraint,
-            _hessian(program),
-            program.tolerance / 2,
-        )
+        constraint, goal = program.constraint, program.tolerance / 2
+        hessian_times = _hessian(program)
         x = constraint.project(x)
         value, gradient = program.evaluate(x)
         lipschitz = 2 * float(np.max(program.A.column_norms)) ** 2 or 1.0
         ahead, slope_ahead, momentum, iterations = x, gradient, 1.0, 0
         stuck, fresh = False, abs(value)
         while iterations < self.max_iterations:
-            if abs(value) < _DRIFT * fresh:
-                value, gradient = program.evaluate(x)
-                ahead, slope_ahead, momentum, fresh = x, gradient, 1.0, abs(value)
-            if iterations % _CHECK_EVERY == 0 and (
+            seems_done = iterations % _CHECK_EVERY == 0 and (
                 stuck or program.first_order_gap(x, value, gradient) <= goal
-            ):
+            )
+            if seems_done or abs(value) < _DRIFT * fresh:
                 # Gradients are updated, not computed afresh, so their rounding errors add up.
                 value, gradient = program.evaluate(x)
-                if stuck or program.first_order_gap(x, value, gradient) <= goal:
+                if seems_done and (stuck or program.first_order_gap(x, value, gradient) <= goal):
                     if goal < EPS or program.gap(x) <= max(program.tolerance, TOLERANCE):
                         break
                     goal /= 1e3
-                ahead, slope_ahead, momentum, stuck = x, gradient, 1.0, False
+                ahead, slope_ahead, momentum, stuck, fresh = x, gradient, 1.0, False, abs(value)
             iterations += 1
             new = constraint.proximal(ahead - slope_ahead / lipschitz, 1 / lipschitz)
             step = new - ahead
@@ -82,12 +77,16 @@ class Accelerated(Solver):
             new_gradient, move = slope_ahead + bend, new - x
             stuck = bool(move @ move + step @ step <= (4 * EPS) ** 2 * (x @ x))
             value += (gradient + new_gradient) @ move / 2
-            momentum = 1.0 if step @ move < 0 else momentum
-            following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
-            push, momentum = (momentum - 1) / following, following
+            push, momentum = extrapolation(1.0 if step @ move < 0 else momentum)
             ahead, slope_ahead = new + push * move, new_gradient + push * (new_gradient - gradient)
             x, gradient = new, new_gradient
         return Solution(x, iterations)
+
+
+def extrapolation(momentum: float) -> tuple[float, float]:
+    """The share of the last move to go on by, and the next momentum (Beck and Teboulle 2009)."""
+    following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
+    return (momentum - 1) / following, following
 
 
 def _hessian(program: LeastSquares) -> Callable[[np.ndarray], np.ndarray]:

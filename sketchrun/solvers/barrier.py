@@ -64,9 +64,8 @@ def _centred(
     ball, wall = program.constraint, _Wall(program.constraint, x)
     for _ in range(_STEPS):
         gradient = program.evaluate(x)[1] + mu * wall.gradient
-        U = qr(np.vstack([np.sqrt(2) * R, np.sqrt(mu) * wall.hessian_root()]), mode="r")[0][
-            : len(x)
-        ]
+        rows = np.vstack([np.sqrt(2) * R, np.sqrt(mu) * wall.hessian_root()])
+        U = qr(rows, mode="r")[0][: len(x)]
         step = -solve_triangular(U, solve_triangular(U, gradient, trans=1))
         descent, length = -gradient @ step, 1.0
         while length > 1e-9:

@@ -59,9 +59,8 @@ def _follow_path(program: Regularized) -> Solution:
     x = np.zeros(len(ridge))
     r = program.predictions(x[:, None])[:, 0] - y
     size = np.abs(r).max() or 1.0
-    slack = (2 * size if shared else np.abs(r) + (np.abs(r).mean() or 1.0)) * np.abs(
-        slopes
-    ).max() - slopes * r
+    bound = 2 * size if shared else np.abs(r) + (np.abs(r).mean() or 1.0)
+    slack = bound * np.abs(slopes).max() - slopes * r
     share = np.full_like(slack, 0.5 / len(y) if shared else 0.5)
     first, steps = np.vdot(slack, share), 0
     for steps in range(1, 80):  # noqa: B007

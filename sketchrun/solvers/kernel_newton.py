@@ -11,6 +11,7 @@ import numpy as np
 
 from sketchrun.core.streams import stream
 from sketchrun.linalg.factor import nonzero
+from sketchrun.linalg.iterative import conjugate_gradients
 from sketchrun.problems import SmoothLoss
 from sketchrun.problems.kernel import KernelProgram
 from sketchrun.solvers.newton import backtracked
@@ -81,21 +82,7 @@ class _NewtonSystem:
             product[:, :d] += lam * p[:, :d]
             return product
 
-        x, r = np.zeros_like(b), b.copy()
-        p = z = precondition(r)
-        energy, goal = _inner(r, z), _FORCING**2 * _inner(b, b).sum()
-        for _ in range(2000):
-            Hp = hessian(p)
-            bend = _inner(p, Hp)
-            length = np.where((energy > 0) & (bend > 0), energy / nonzero(bend), 0)
-            x += length * p
-            r -= length * Hp
-            if _inner(r, r).sum() <= goal or not length.any():
-                break
-            z, previous = precondition(r), energy
-            energy = _inner(r, z)
-            p = z + energy / nonzero(previous) * p
-        return x
+        return conjugate_gradients(hessian, precondition, b, _FORCING, _inner)
 
 
 def _inner(u: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Newton's method with conjugate gradients: every class shares each pass over the data."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from sketchrun.core.parts import register
 from sketchrun.core.streams import stream
 from sketchrun.linalg.factor import nonzero, orthonormal_basis
+from sketchrun.linalg.iterative import conjugate_gradients
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.linalg.root import has_cheap_root
 from sketchrun.problems import Problem, Program, Regularized, SmoothLoss
@@ -17,7 +17,6 @@ from sketchrun.solvers.columns import starting_point
 from sketchrun.solvers.newton import descend
 from sketchrun.solvers.solution import Solution
 
-Map = Callable[[np.ndarray], np.ndarray]
 _WIDEST_SPREAD = 1e13
 """Beside a column whose curvature is this many times λ, small eigenvalues are lost in rounding."""
 
@@ -67,7 +66,7 @@ class NewtonCG(Solver):
 
             first_size.append(float(np.linalg.norm(gradient)))
             forcing = float(np.clip(np.sqrt(first_size[-1] / first_size[0]), 1e-3, 0.3))
-            return _conjugate_gradients(
+            return conjugate_gradients(
                 lambda v: stored.gradient(v, curvature * stored.image(v)),
                 precondition,
                 -gradient,
@@ -94,21 +93,3 @@ def _leading_spectrum(A: Matrix) -> tuple[np.ndarray, np.ndarray, float]:
     if not keep.any():
         return Q[:, :0], values[:0], 0.0
     return Y @ (turn[:, keep] / np.sqrt(values[keep])), values[keep], float(values[keep][0])
-
-
-def _conjugate_gradients(H: Map, precondition: Map, b: np.ndarray, forcing: float) -> np.ndarray:
-    """Solve for each column of b, until the residual is below `forcing` ‖b‖."""
-    x, r = np.zeros_like(b), b.copy()
-    p = z = precondition(r)
-    energy, goal = (r * z).sum(axis=0), forcing * np.linalg.norm(b)
-    for _ in range(2000):
-        Hp = H(p)
-        length = energy / nonzero((p * Hp).sum(axis=0))
-        x += length * p
-        r -= length * Hp
-        if np.linalg.norm(r) <= goal:
-            break
-        z, previous = precondition(r), energy
-        energy = (r * z).sum(axis=0)
-        p = z + energy / nonzero(previous) * p
-    return x

@@ -12,6 +12,7 @@ from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.problems import LeastSquares, Regularized
 from sketchrun.problems.constraints.penalized import L1Penalty
+from sketchrun.solvers.accelerated import extrapolation
 from sketchrun.solvers.quasi_newton import converged
 from sketchrun.solvers.solution import Solution
 
@@ -72,9 +73,7 @@ def l1_penalty(program: LeastSquares[L1Penalty], most: int) -> Solution | None:
             lipschitz = max(1.5 * lipschitz, bend / size)
             continue
         lipschitz *= 0.9  # the curvature on the final face may be far below the largest
-        momentum = 1.0 if (squares * step) @ (new - x) < 0 else momentum
-        following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
-        push, momentum = (momentum - 1) / following, following
+        push, momentum = extrapolation(1.0 if (squares * step) @ (new - x) < 0 else momentum)
         ahead, slope_ahead = new + push * (new - x), new_gradient + push * (new_gradient - gradient)
         x, cost, gradient = new, new_cost, new_gradient
     return None

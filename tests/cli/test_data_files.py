@@ -123,3 +123,11 @@ print(*sys.modules)
 """
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert not loaded & {"pandas", "rich", "matplotlib", "joblib", "sklearn", "sketchrun.runner"}
+
+
+@pytest.mark.parametrize("command", [["solve"], ["forecast"], ["sweep", "--trials", "1"]])
+def test_no_command_lets_a_header_steer_the_terminal(cli, command):
+    rows = np.random.default_rng(0).normal(size=(40, 2))
+    text = "a\x1b[2Jb,y\n" + "".join(f"{a},{y}\n" for a, y in rows)
+    code, out, err = cli(*command, write("t.csv", text), "--target", "y")
+    assert code == 0 and "as the header: a [2Jb, y" in err and "\x1b" not in out + err

@@ -7,6 +7,7 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 
+from sketchrun.report import forecasts
 from sketchrun.report.figure import draw, render
 from sketchrun.results.layout import Layout, Plot
 from sketchrun.results.summary import summarize
@@ -58,6 +59,21 @@ def test_a_title_takes_an_installed_font_or_names_the_missing_one(tmp_path, monk
     installed.append(font_of("草", tmp_path / "new.ttf"))
     with pytest.warns(UserWarning, match=r"no installed font has क \(DEVANAGARI\)"):
         assert render(*given, ["png"]) != boxes
+
+
+def test_a_forecast_takes_the_same_fonts(tmp_path, monkeypatch):
+    manager = font_manager.fontManager
+    own = [font for font in manager.ttflist if "mpl-data" in font.fname]
+    monkeypatch.setattr(manager, "ttflist", own)
+    monkeypatch.setattr(font_manager, "findSystemFonts", list)
+    curve = pd.DataFrame({"m": [10, 20], "ratio": [2, 1.5], "ratio_stderr": 0.1})
+    with pytest.warns(UserWarning, match=r"no installed font has क 草"):
+        boxes = forecasts.render({"क": curve}, "草", 0.1, ["png"])
+    monkeypatch.setattr(
+        font_manager, "findSystemFonts", lambda: [font_of("草", tmp_path / "a.ttf")]
+    )
+    with pytest.warns(UserWarning, match=r"no installed font has क \("):
+        assert forecasts.render({"क": curve}, "草", 0.1, ["png"]) != boxes
 
 
 def font_of(letter, path):

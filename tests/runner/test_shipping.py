@@ -69,3 +69,11 @@ def test_clarabel_is_held_to_one_thread(monkeypatch):
     monkeypatch.setattr(clarabel, "DefaultSolver", spy)
     run(SMALL | {"solver": "cvxpy", "problem": "nonnegative", "m": 30, "trials": 1})
     assert set(limits) == {1}
+
+
+def test_a_feature_map_has_the_same_bits_on_any_number_of_cores():
+    data = {"dataset": "digits", "filters": 16, "random_features": 1500}
+    plan = plan_sweep(SMALL | {"data": data}, [], [])
+    prepared = (preflight(plan, plan.inputs, cores).fixed.values() for cores in (1, 2))
+    one, two = (held.dataset(plan.points[0].problem).A for (held,) in prepared)
+    np.testing.assert_array_equal(one, two)

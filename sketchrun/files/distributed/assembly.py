@@ -15,6 +15,7 @@ from sketchrun.files.distributed.parts import Columns, Layout, Part
 from sketchrun.files.distributed.survey import MOST_LEVELS, Fault, Survey, surveyed
 from sketchrun.files.finite import gap
 from sketchrun.files.indicators import Encoding
+from sketchrun.files.labels import require_classes
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import counted, quoted
 from sketchrun.files.samples import distinct_names
@@ -131,17 +132,8 @@ def _levels(survey: Survey, layout: Layout, j: int) -> tuple[str, ...]:
 
 def _classes(survey: Survey, layout: Layout) -> tuple[str, ...]:
     classes, n = _in_order(survey.levels["y", 0], str.casefold), sum(survey.counts)
-    if len(classes) == 1:
-        text = f"has one class only, {quoted(classes[0])}; two are needed"
-        raise layout.place.error(text, column=0)
-    fractional = not layout.levelled and (np.array(classes, float) % 1).any()
-    most = max(5, min(n / 2, 5 * np.sqrt(n), MOST_LEVELS))
-    if len(classes) > (2 if fractional else most):
-        raise layout.place.error(
-            "its many different values are continuous or names, not class labels; "
-            "choose another target, or a regression problem",
-            column=0,
-        )
+    fractional = not layout.levelled and bool((np.array(classes, float) % 1).any())
+    require_classes(classes, fractional, n, layout.place, MOST_LEVELS)
     return classes
 
 

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset, Target
-from sketchrun.files.columns import choose, find
+from sketchrun.files.columns import choose, find, no_target
 from sketchrun.files.distributed.assembly import assembled, survey_of
 from sketchrun.files.distributed.listing import has_cluster, listed
 from sketchrun.files.distributed.parts import Columns, Layout, Levels, Part, levels_of
@@ -66,12 +66,10 @@ def _layouts(
     schema: pa.Schema, options: FileOptions, target: Target
 ) -> tuple[dict[str, Layout], dict[str, list[str]], list[str]]:
     """Of A, y and the weights; the names of their columns in the files; and what was left out."""
-    lists = {key: getattr(options, key) for key in ("drop", "categorical", "missing")}
-    place = Place(str(options.file), [name.strip() for name in schema.names], lists=lists)
+    place = Place(str(options.file), [name.strip() for name in schema.names], lists=options.lists)
     ys = [find(name, place) for name in options.all_targets]
     if target != "none" and not ys:
-        example, names = place.adding("target", place.names[-1]), ", ".join(place.names[:200])
-        raise place.error(f"this problem needs a target, as in {example}. The columns are {names}")
+        raise no_target(place)
     if target == "label" and len(ys) > 1:
         raise place.error("class labels are one column; several must be numbers", column=ys[1])
     weights = [] if options.weights is None else [find(options.weights, place)]

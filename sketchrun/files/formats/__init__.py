@@ -75,8 +75,7 @@ def load(options: FileOptions) -> Content:
         raise InputError(f"{path}: is a folder; name a file in it")
     module, function = _READERS[options.format or _format(path)]
     content = getattr(import_module(f"{__package__}.{module}"), function)(options)
-    lists = {key: getattr(options, key) for key in ("drop", "categorical", "missing")}
-    content.place = replace(content.place, lists=lists)
+    content.place = replace(content.place, lists=options.lists)
     return content
 
 

@@ -3,20 +3,17 @@
 from typing import Any
 
 from sketchrun.core.errors import InputError
+from sketchrun.metrics.cone import has_cone
 from sketchrun.metrics.forecasting.base import Forecast, Forecaster
 from sketchrun.metrics.forecasting.exact import ExactLaw
 from sketchrun.metrics.forecasting.path import NoisePath
-from sketchrun.problems import Constraint, LeastSquares, Problem, Unconstrained
+from sketchrun.problems import LeastSquares, Problem, Unconstrained
 
-__all__ = ["Forecast", "Forecaster", "forecaster_of", "is_covered", "require_covered"]
-
-
-def is_covered(problem: Problem) -> bool:
-    return isinstance(problem, Constraint) and not problem.defines("penalty")
+__all__ = ["Forecast", "Forecaster", "forecaster_of", "require_covered"]
 
 
 def require_covered(problem: Problem) -> None:
-    if not is_covered(problem):
+    if not has_cone(problem):
         raise InputError(
             f"there is no forecast for {problem.name}: it covers least squares over a convex set, "
             "such as least_squares, lasso, nonnegative or svm, and no loss or penalty; "

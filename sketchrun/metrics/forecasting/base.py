@@ -52,7 +52,7 @@ class Forecaster:
         raise NotImplementedError
 
     @property
-    def rough(self) -> "Forecaster":
+    def from_pilot(self) -> "Forecaster":
         """A cheaper forecaster, which tells a search where to start."""
         return self
 
@@ -73,7 +73,7 @@ class Forecaster:
             return forecaster.share_within(m, excess) >= CONFIDENCE
 
         def least(is_enough: Callable[[Forecaster, int], bool], guess: int) -> int:
-            guess = first_true(lambda m: is_enough(self.rough, m), guess, 1, guess // 8)
+            guess = first_true(lambda m: is_enough(self.from_pilot, m), guess, 1, guess // 8)
             return first_true(lambda m: is_enough(self, m), guess, 1, guess // 32)
 
         per_freedom = 1 + 1 / excess if self.optimum else 1

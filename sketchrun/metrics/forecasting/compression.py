@@ -1,12 +1,10 @@
 """A tall program in d + 1 rows, after which nothing costs anything in n."""
 
-from typing import Any
-
 import numpy as np
 
 from sketchrun.core.memory import require_memory
-from sketchrun.linalg.factor import FACTORABLE, compress, leading_cholesky
-from sketchrun.linalg.matrix import Dense, Matrix
+from sketchrun.linalg.factor import FACTORABLE, compress, leading_cholesky, normal_equations
+from sketchrun.linalg.matrix import Dense
 from sketchrun.problems import LeastSquares
 
 _SAFE_PIVOT = 1e-4
@@ -20,7 +18,7 @@ def compressed(program: LeastSquares) -> LeastSquares:
     if (n <= 2 * d or (A.is_sparse and d > FACTORABLE)) and not A.is_distributed:
         return program
     require_memory(40.0 * d * d, f"the forecast for {d:,} columns")
-    gram, pull, square = A.total(_products, program.y, least_rows=4 * d)
+    gram, pull, square = normal_equations(A, program.y, least_rows=4 * d)
     whole = np.block([[gram, pull[:, None]], [pull, square]])
     factor, safe = leading_cholesky(whole, _SAFE_PIVOT)
     if safe > d:
@@ -30,7 +28,3 @@ def compressed(program: LeastSquares) -> LeastSquares:
         R, z = compress(A, program.y)
     # By columns, which the solvers gather a few at a time.
     return LeastSquares(Dense(np.asfortranarray(R)), z.copy(), program.constraint)
-
-
-def _products(block: Matrix, y: np.ndarray) -> tuple[Any, ...]:
-    return block.gram(), block.tdot(y), y @ y

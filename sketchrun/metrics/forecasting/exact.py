@@ -10,7 +10,12 @@ import numpy as np
 from scipy.special import betainc, poch
 
 from sketchrun.core.memory import require_memory
-from sketchrun.linalg.factor import compress, least_norm_solution, nonzero, unit_column_svd
+from sketchrun.linalg.factor import (
+    compress,
+    least_norm_solution,
+    unit_column_svd,
+    whitener,
+)
 from sketchrun.metrics.forecasting.base import Forecast, Forecaster
 from sketchrun.metrics.forecasting.compression import compressed
 from sketchrun.problems import LeastSquares
@@ -59,7 +64,7 @@ def inverse_moment(degrees: float, power: float) -> float:
 def _inverse_singular_values(R: np.ndarray, rows: int) -> np.ndarray:
     """The non-zero singular values of R⁺. The largest are accurate whatever the columns' units."""
     _, s, W = unit_column_svd(R, rows)
-    inverse = (W / nonzero(np.linalg.norm(R, axis=0)) ** 2).T / s
+    inverse = whitener(R, s, W)
     if len(s) < R.shape[1]:  # the solution of least norm stays in the row space
         inverse = np.linalg.qr(W.T)[0].T @ inverse
     return np.linalg.svd(inverse, compute_uv=False) if len(s) else s

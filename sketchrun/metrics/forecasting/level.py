@@ -82,7 +82,7 @@ class Level:
         self._pilot = [self._draw()[1:] for _ in range(pilot)]
 
     @cached_property
-    def rough(self) -> Means:
+    def from_pilot(self) -> Means:
         """From the pilot draws alone."""
         excess, distance, freedom = np.array(self._records[: len(self._pilot)]).T
         return Means(Mean.of(excess), Mean.of(distance), float(freedom.mean()))

@@ -5,7 +5,7 @@ from math import log
 
 import numpy as np
 
-from sketchrun.linalg.factor import QUICK_TO_FACTOR, nonzero, unit_column_svd
+from sketchrun.linalg.factor import QUICK_TO_FACTOR, unit_column_svd, whitener
 from sketchrun.linalg.matrix import Dense, Matrix
 from sketchrun.metrics.forecasting.base import Forecaster
 
@@ -36,9 +36,8 @@ def leverage_warning(forecaster: Forecaster) -> str | None:
     _, s, W = unit_column_svd(R, n)
     if not (rank := len(s)):
         return None
-    whitener = (W / nonzero(np.linalg.norm(R, axis=0)) ** 2).T / s
     # A row is heavy if its leverage is nearer to 1 than to the mean.
-    sums = partial(_sums, x=x, whitener=whitener, least_heavy=(1 + rank / n) / 2 - 1e-6)
+    sums = partial(_sums, x=x, T=whitener(R, s, W), least_heavy=(1 + rank / n) / 2 - 1e-6)
     heavy, squares, weighted = A.total(sums, y)
     # To first order, m sampled rows have the excess (n/m) Σ ℓᵢrᵢ², and a Gaussian sketch rank f/m.
     inflation = n * weighted / (rank * forecaster.optimum) if forecaster.optimum else 1.0
@@ -64,9 +63,9 @@ def leverage_warning(forecaster: Forecaster) -> str | None:
 
 
 def _sums(
-    block: Matrix, y: np.ndarray, x: np.ndarray, whitener: np.ndarray, least_heavy: float
+    block: Matrix, y: np.ndarray, x: np.ndarray, T: np.ndarray, least_heavy: float
 ) -> np.ndarray:
     """The count of heavy rows, Σ ℓᵢ² and Σ ℓᵢrᵢ², for the leverages ℓ and the residuals r."""
-    leverage = np.concatenate([((rows @ whitener) ** 2).sum(axis=1) for _, rows in block.blocks()])
+    leverage = np.concatenate([((rows @ T) ** 2).sum(axis=1) for _, rows in block.blocks()])
     squares = (block.dot(x) - y) ** 2
     return np.array([(leverage >= least_heavy).sum(), leverage @ leverage, leverage @ squares])

@@ -10,7 +10,8 @@ from sketchrun.fitting import Instance
 from sketchrun.methods import Method
 from sketchrun.methods.one_shot import OneShot
 from sketchrun.metrics.base import Metric, Trial
-from sketchrun.metrics.forecasting import Forecaster, forecaster_of, is_covered
+from sketchrun.metrics.cone import has_cone
+from sketchrun.metrics.forecasting import Forecaster, forecaster_of
 from sketchrun.problems import LeastSquares, Problem
 
 
@@ -32,7 +33,7 @@ class ForecastMetric(Metric):
     """Forecast only the first of this many of an ensemble's instances."""
 
     def applies(self, problem: Problem, method: Method) -> bool:
-        return is_covered(problem) and isinstance(method, OneShot)
+        return has_cone(problem) and isinstance(method, OneShot)
 
     def measure(self, trial: Trial) -> dict[str, float]:
         _, instance_number = trial.instance.purpose  # 0 throughout for data that is not random

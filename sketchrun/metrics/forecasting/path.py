@@ -47,7 +47,7 @@ class NoisePath(Forecaster):
     def __init__(self, program: LeastSquares, purpose: Any, draws: int | None = None) -> None:
         self.program, self.compressed = program, compressed(program)
         self._perturbed = Perturbed(self.compressed, purpose)
-        self._pilot, self._is_rough = draws or PILOT, draws is not None
+        self._pilot, self._pilot_only = draws or PILOT, draws is not None
         self._levels: dict[int, Level] = {}
         A, self.x, residual = self.compressed.A, self._perturbed.x, self._perturbed.residual
         optimum = float(residual @ residual)
@@ -63,15 +63,15 @@ class NoisePath(Forecaster):
         return self._perturbed.uncertified
 
     @property
-    def rough(self) -> NoisePath:
+    def from_pilot(self) -> NoisePath:
         twin = copy(self)  # it shares the levels
-        twin._is_rough = True
+        twin._pilot_only = True
         return twin
 
     @property
     def freedom(self) -> float:
         if self.optimum:
-            return max(self._level(_LOWEST).rough.freedom, 0.0)
+            return max(self._level(_LOWEST).from_pilot.freedom, 0.0)
         return self._size(_LOWEST)
 
     def at(self, m: int) -> Forecast:
@@ -129,7 +129,7 @@ class NoisePath(Forecaster):
     def _point(self, m: int) -> _Point | None:
         """None where the sketch can be fitted exactly, so that the solver picks the solution."""
         guess = ceil(-log2(m)) if self.optimum else 0
-        for path in (self.rough, self):
+        for path in (self.from_pilot, self):
             guess = path._first_level_below(m, guess)
             if guess > self._highest:
                 return None
@@ -184,11 +184,11 @@ class NoisePath(Forecaster):
         return self._levels[j]
 
     def _means(self, level: Level) -> Means:
-        return level.rough if self._is_rough else level.settled
+        return level.from_pilot if self._pilot_only else level.settled
 
     def _spread(self, level: Level) -> np.ndarray:
         """The excess of each draw."""
-        return level.records(self._pilot if self._is_rough else _SPREAD_DRAWS)[:, 0]
+        return level.records(self._pilot if self._pilot_only else _SPREAD_DRAWS)[:, 0]
 
 
 def _spare(m: int, point: _Point) -> float:

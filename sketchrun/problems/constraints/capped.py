@@ -1,5 +1,6 @@
 """Portfolios with a cap on each weight."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -14,6 +15,25 @@ def filled(order: np.ndarray, cap: float) -> np.ndarray:
     x = np.empty(len(order))
     x[order] = np.clip(1 - cap * np.arange(len(order)), 0, cap)
     return x
+
+
+def project_with_floor(
+    v: np.ndarray, project: Callable[[np.ndarray], np.ndarray], surplus: np.ndarray
+) -> np.ndarray:
+    """Onto the part of a set with ⟨surplus, x⟩ ≥ 0, by a search for that floor's multiplier."""
+    from scipy.optimize import brentq
+
+    def reached(multiplier: float) -> float:
+        return float(surplus @ project(v + multiplier * surplus))
+
+    if surplus @ (x := project(v)) >= 0:
+        return x
+    # A floor that can only just be met may stay short by rounding, at any multiplier.
+    high, highest = 1e-3, 1e12 * (1 + np.abs(v).max())
+    while (short := reached(high) < 0) and high < highest:
+        high *= 4
+    multiplier = high if short else brentq(reached, 0, high, xtol=1e-17, maxiter=200, disp=False)
+    return project(v + multiplier * surplus)
 
 
 class CappedSimplex(Constraint):
@@ -35,18 +55,7 @@ class CappedSimplex(Constraint):
         return x - np.clip(x, 0, self.cap)
 
     def project(self, v: np.ndarray) -> np.ndarray:
-        from scipy.optimize import brentq
-
-        def surplus(multiplier: float) -> float:
-            return float(self.unit_surplus @ self._nearest(v + multiplier * self.unit_surplus))
-
-        if self.unit_surplus @ (x := self._nearest(v)) >= 0:
-            return x
-        high = 1e-3
-        while surplus(high) < 0 and high < 1e12:
-            high *= 4
-        multiplier = high if surplus(high) < 0 else brentq(surplus, 0, high, xtol=1e-17, disp=False)
-        return self._nearest(v + multiplier * self.unit_surplus)
+        return project_with_floor(v, self._nearest, self.unit_surplus)
 
     def support(self, direction: np.ndarray) -> float:
         """By the dual in the floor's multiplier, which is convex and piecewise linear."""

@@ -11,7 +11,7 @@ from sketchrun.core.parts import Finite, register
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.linalg.factor import nonzero
 from sketchrun.problems.constraints.base import smallest
-from sketchrun.problems.constraints.capped import CappedSimplex, filled
+from sketchrun.problems.constraints.capped import CappedSimplex, filled, project_with_floor
 from sketchrun.problems.constraints.simplex import Simplex, project_on_simplex
 from sketchrun.problems.convex_set import SLACK
 from sketchrun.problems.least_squares import LeastSquares
@@ -49,11 +49,7 @@ class Portfolio(Simplex):
                 "standardize would take the mean returns and the variances out of a portfolio's "
                 "assets, and its weights would not sum to 1; leave standardize off"
             )
-        A, mean, zeros = (
-            data.weighted(data.centred),
-            data.column_means,
-            data.zeros(),
-        )
+        A, mean, zeros = data.weighted(data.centred), data.column_means, data.zeros()
         if self.max_weight and self.max_weight < 1:
             return LeastSquares(A, zeros, self._capped(mean, self.max_weight))
         if self.min_return is None or self.min_return <= mean.min():
@@ -99,20 +95,7 @@ class FlooredSimplex(Simplex):
         return [*super().cvxpy(x), self._unit_surplus @ x >= 0]
 
     def project(self, v: np.ndarray) -> np.ndarray:
-        from scipy.optimize import brentq
-
-        def tilted(multiplier: float) -> np.ndarray:
-            return project_on_simplex(v + multiplier * self._unit_surplus)
-
-        def surplus(multiplier: float) -> float:
-            return float(self._unit_surplus @ tilted(multiplier))
-
-        if surplus(0) >= 0:
-            return tilted(0)
-        high = 1.0
-        while surplus(high) < 0:
-            high *= 4
-        return tilted(brentq(surplus, 0, high, xtol=1e-16, maxiter=200))
+        return project_with_floor(v, project_on_simplex, self._unit_surplus)
 
     def contains(self, x: np.ndarray) -> bool:
         return super().contains(x) and self._unit_surplus @ x >= -SLACK

@@ -1,37 +1,24 @@
 """A config as one solve: the one point that it names, and its m or its δ."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
-from sketchrun.config.formula import Formula
 from sketchrun.config.labels import label
 from sketchrun.config.loading import OPTIONS, Config
-from sketchrun.config.node import Node, placed
+from sketchrun.config.node import Node
 from sketchrun.config.points import Combination, combinations
-from sketchrun.fitting import Instance
 
 
 @dataclass(frozen=True)
-class Single:
+class OnePoint:
     point: Combination
-    formula: Formula | None
-    """The config's own m, if it names one size that needs no exact solution."""
+    names_size: bool
+    """Whether the config has one m, which needs no exact solution."""
     names_sketch: bool
     names_method: bool
     """Or one of its options."""
 
-    def size(self, instance: Instance) -> int | None:
-        if self.formula is None:
-            return None
-        n, d = instance.program.A.shape
-        iterations = getattr(self.point.method.part, "iterations", 1)
-        known: dict[str, Any] = {"n": n, "d": d, "iterations": iterations}
-        known["alpha"] = self.point.size.alpha
-        with placed(self.point.size.node):
-            return self.formula.size(lambda name: instance.rank if name == "rank" else known[name])
 
-
-def single(config: Config) -> Single:
+def one_point(config: Config) -> OnePoint:
     def without_sizes(case: Node) -> Node:
         kept = {key: node for key, node in case.value.items() if key != "alpha"}
         return case.holding(kept | {"m": case.holding(1)})
@@ -58,5 +45,5 @@ def single(config: Config) -> Single:
     named = "sketch" in given, bool(given & {"method", *options})
     sized = combinations(config) if "m" in given else []
     if len(sized) == 1 and not sized[0].size.formula.variables & {"k", "width"}:
-        return Single(sized[0], sized[0].size.formula, *named)
-    return Single(found[0], None, *named)
+        return OnePoint(sized[0], True, *named)
+    return OnePoint(found[0], False, *named)
