@@ -72,7 +72,8 @@ class Styles:
         keys = [key for key in curve_keys(summary, layout) if key not in layout.plot.panels]
         if not keys:
             keys = ["sketch" if layout.y in ("ratio", "recovered") else "method"]
-            keys = ["case"] if "case" in layout.keys else keys
+            if "case" in layout.keys and "case" not in layout.plot.panels:
+                keys = ["case"]
         by_color = [key for key in keys if key not in NAMING_KEYS]
         if layout.plot.color in keys:
             by_color = [layout.plot.color]

@@ -102,6 +102,14 @@ def test_names_that_look_like_numbers_stay_apart_when_read_back(cli):
     assert legend_of(results)[:5] == names
 
 
+def test_the_legend_does_not_repeat_the_titles_of_the_panels(cli):
+    cases = {"first": {"problem": "simplex"}, "second": {"problem": "nonnegative"}}
+    settings = {"problem": "simplex", "sketch": "gaussian", "plot": {"panels": "case"}}
+    cli("sweep", write_config(cases=cases, **settings))
+    legend = legend_of(read_results(FOLDER))
+    assert "gaussian" in legend and not set(cases) & set(legend)
+
+
 def test_the_page_has_each_title_once_and_names_in_words(cli):
     config = write_config(title="The one title", sketch=["gaussian", "sparse_sign"])
     cli("sweep", config)
