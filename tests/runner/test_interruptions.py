@@ -17,6 +17,14 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals"
 COMMAND = "sweep", "small.yaml", "--plugin", ROOT / "tests/faults.py"
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_arrives():
+    """A shell's background job ignores Ctrl-C, and the processes that it starts would too."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.fixture(scope="module")
 def unbroken():
     return []
