@@ -1,7 +1,8 @@
-"""What release 1.0.0 promised, tried as a user's script would: by public names and commands.
+"""What the releases promised, tried as a user's script would: by public names and commands.
 
-These tests pass on that release too. numbers.json holds what it computed: to pin more, run the
-new test on it with RECORD_NUMBERS=1. Change a pinned number only to correct a wrong result.
+The tests here pass on release 1.0.0, and those in release_1_1 on 1.1.0. numbers.json holds what
+they computed: to pin more, run the new test on its release with RECORD_NUMBERS=1. Change a pinned
+number only to correct a wrong result.
 """
 
 import json
