@@ -9,6 +9,7 @@ from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.files.arrays import from_arrays
 from sketchrun.files.columns import no_target
+from sketchrun.files.finishing import finished
 from sketchrun.files.formats import load
 from sketchrun.files.matrix import only
 from sketchrun.files.options import FileOptions
@@ -34,7 +35,7 @@ class DataFile(FileOptions):
         if target != "none" and self.target_file:
             options = FileOptions(file=self.target_file, encoding=self.encoding)
             samples.y = [only(load(options).vectors(target, self.decimal, self.missing), "targets")]
-        return samples.dataset(target, self)
+        return finished(samples, target, self)
 
     def files(self) -> list[Path]:
         return [self.file] + ([self.target_file] if self.target_file else [])

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sketchrun.files.labels import Levels
+from sketchrun.files.new_rows import as_coded
 from sketchrun.files.place import counted
 from sketchrun.linalg.matrix import Matrix, as_matrix
-
-Levels = dict[int, tuple[str, ...]]
 
 _MANY = 64
 _SPARSE_FROM = 4
@@ -23,15 +23,12 @@ class Encoding:
 
     columns: tuple[str, ...]
     levels: Levels
-    """For each of the columns that is a category."""
     intercept: bool
     """Whether an intercept stands for each category's first level."""
     missing: tuple[str, ...] = ()
 
     def __call__(self, rows: Any) -> Matrix:
-        from sketchrun.files.new_rows import coded
-
-        return as_matrix(self.expand(coded(rows, self)))
+        return as_matrix(self.expand(as_coded(rows, self.columns, self.levels, self.missing)))
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -7,6 +7,9 @@ import numpy as np
 
 from sketchrun.files.place import Place, quoted
 
+Levels = dict[int, tuple[str, ...]]
+"""For each column that is a category."""
+
 
 def encode(values: np.ndarray, place: Place) -> tuple[np.ndarray, tuple[str, ...]]:
     """Each row's class, and the classes: numbers by value, words by the alphabet."""

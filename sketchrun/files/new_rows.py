@@ -7,20 +7,19 @@ import numpy as np
 from scipy import sparse
 
 from sketchrun.core.errors import unknown
-from sketchrun.files.arrays import as_array, as_numbers, is_pandas
 from sketchrun.files.columns import matches
 from sketchrun.files.finite import gap_rows
-from sketchrun.files.indicators import Encoding
-from sketchrun.files.labels import spelled
+from sketchrun.files.labels import Levels, spelled
 from sketchrun.files.missing import without_codes
 from sketchrun.files.place import Place, counted, numbered
+from sketchrun.files.values import as_array, as_numbers, is_pandas
 
 _PLACE = Place("A", configurable=False)
 
 
-def coded(rows: Any, encoding: Encoding) -> Any:
+def as_coded(rows: Any, columns: tuple[str, ...], levels: Levels, missing: tuple[str, ...]) -> Any:
     """The rows as a matrix in which a category is a column of indices into its levels."""
-    place = replace(_PLACE, names=encoding.columns)
+    place = replace(_PLACE, names=columns)
     rows = _by_name(rows, place) if is_pandas(rows) else as_array(rows, place)
     width = rows.shape[1] if rows.ndim > 1 else 1
     if width != len(place.names):
@@ -30,11 +29,11 @@ def coded(rows: Any, encoding: Encoding) -> Any:
             f"has {counted(width, 'column')}, but the model was fitted to {len(place.names)}: "
             f"{names}{shape}"
         )
-    A = None if encoding.levels else as_numbers(rows, place)
+    A = None if levels else as_numbers(rows, place)
     if A is None:
-        A = _from_cells(rows.toarray() if sparse.issparse(rows) else rows, encoding, place)
-    elif encoding.missing and not sparse.issparse(A):
-        A = without_codes(A, encoding.missing)
+        A = _from_cells(rows.toarray() if sparse.issparse(rows) else rows, levels, missing, place)
+    elif missing and not sparse.issparse(A):
+        A = without_codes(A, missing)
     gap_rows(A, place, allowed=False)
     return A
 
@@ -57,21 +56,21 @@ def _by_name(frame: Any, place: Place) -> Any:
     return frame.iloc[:, positions]
 
 
-def _from_cells(rows: Any, encoding: Encoding, place: Place) -> np.ndarray:
+def _from_cells(rows: Any, levels: Levels, missing: tuple[str, ...], place: Place) -> np.ndarray:
     import pandas as pd
 
     from sketchrun.files.tables.frame import frame_table
 
     table = frame_table(pd.DataFrame(rows), place)
     table.place = place
-    reader = table.reader(list(range(len(place.names))), ".", encoding.missing)
+    reader = table.reader(list(range(len(place.names))), ".", missing)
     columns = []
     for j in range(len(place.names)):
         column, at = table.plain(j), place.of_columns([j])
-        if j not in encoding.levels:
+        if j not in levels:
             columns.append(reader.numbers(column, at))
             continue
-        known = encoding.levels[j]
+        known = levels[j]
         words, index = reader.levels(column, at, known), {name: k for k, name in enumerate(known)}
         for k, word in enumerate(words.levels):
             if word not in index and _as_number(word) not in index:

@@ -13,12 +13,12 @@ from sketchrun.core.progress import report
 from sketchrun.data.dataset import Dataset, Moments, Target
 from sketchrun.files.distributed.parts import Columns, Layout, Part
 from sketchrun.files.distributed.survey import MOST_LEVELS, Fault, Survey, surveyed
+from sketchrun.files.finishing import distinct_names
 from sketchrun.files.finite import gap
 from sketchrun.files.indicators import Encoding
 from sketchrun.files.labels import require_classes
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import counted, quoted
-from sketchrun.files.samples import distinct_names
 from sketchrun.files.tables.words import Words
 from sketchrun.linalg.distributed import Distributed, Lazy, Piece, Rows, Shards
 

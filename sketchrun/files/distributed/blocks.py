@@ -10,10 +10,10 @@ import pyarrow as pa
 from scipy import sparse
 
 from sketchrun.data.dataset import Target
-from sketchrun.files.arrays import is_pandas, pairing
 from sketchrun.files.distributed.parts import Columns, Layout, Part, levels_of, of_array
 from sketchrun.files.place import Place, numbered
 from sketchrun.files.tables.frame import frame_table
+from sketchrun.files.values import is_pandas, pairing
 from sketchrun.linalg.distributed.dask_rows import is_frame
 
 

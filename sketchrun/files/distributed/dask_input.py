@@ -16,12 +16,12 @@ from dask.tokenize import tokenize
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset, Target
-from sketchrun.files.arrays import as_array, is_pandas
 from sketchrun.files.columns import find
 from sketchrun.files.distributed.assembly import assembled, survey_of
 from sketchrun.files.distributed.blocks import Cut, layout_of, parts_of
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, counted
+from sketchrun.files.values import as_array, is_pandas
 from sketchrun.linalg.distributed.dask_rows import is_dask, is_frame
 from sketchrun.linalg.distributed.graph import Graph
 
