@@ -67,6 +67,12 @@ class Dataset:
     encode: Callable[[Any], Matrix] | None = None
     """Turns new rows into the columns of A, as the training rows were. It can be pickled."""
     moments: Moments | None = None
+    offset: np.ndarray | None = None
+    """A finite number for each row, which is added to its prediction. Lazy where y is."""
+    offset_name: str | None = None
+    """The column of the user's table that held it."""
+    read_offset: Callable[[Any, Any], np.ndarray] | None = None
+    """The offsets of new rows, from the rows and the user's `offset=`. It can be pickled."""
 
     @cached_property
     def matrix(self) -> Matrix:

@@ -41,16 +41,21 @@ def find(wanted: str | int, place: Place, what: str = "column") -> int:
     return number - 1 if number > 0 else count + number
 
 
+def find_beside(options: FileOptions, place: Place) -> dict[str, int]:
+    """The positions of the weights and the offset."""
+    return {role: find(name, place) for role, name in options.beside.items()}
+
+
 def choose(
     place: Place, options: FileOptions, taken: list[int], unwanted: Collection[int] = ()
 ) -> list[int]:
-    """The columns of the matrix, without those `taken` as targets or weights.
+    """The columns of the matrix, without those `taken` as targets, weights or offset.
 
     The `unwanted` are left out unless `columns` names them.
     """
     if len(set(taken)) < len(taken):
         twice = next(j for j in taken if taken.count(j) > 1)
-        raise place.error("is named twice among the targets and the weights", column=twice)
+        raise place.error("is named twice among the targets, weights and offset", column=twice)
     if options.columns:
         chosen = list(dict.fromkeys(find(name, place) for name in options.columns))
     else:

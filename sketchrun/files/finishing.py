@@ -2,6 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +12,10 @@ from sketchrun.data.dataset import Dataset, Target
 from sketchrun.files import labels
 from sketchrun.files.finite import gap_rows
 from sketchrun.files.indicators import Encoding, levels_in_use
+from sketchrun.files.new_rows import offsets
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place, counted, listed_rows
-from sketchrun.files.samples import Samples, Vector, in_memory
+from sketchrun.files.samples import Samples, Vector, in_memory, require_length
 
 
 def finished(samples: Samples, target: Target, options: FileOptions) -> Dataset:
@@ -50,25 +54,35 @@ def finished(samples: Samples, target: Target, options: FileOptions) -> Dataset:
     if not encoding.names:
         raise samples.place.error("no column is left for the matrix: each holds one level only")
     targets = [y.name for y in ys] if len(ys) > 1 else []
-    return Dataset(
+    beside = {role: vector.at(kept) for role, vector in samples.beside.items()}
+    data = Dataset(
         encoding.expand(A),
         y,
         classes,
         distinct_names(encoding.names),
         notes=tuple(dict.fromkeys(samples.notes + encoding.notes())),
-        weights=_weights(samples.weights.at(kept)) if samples.weights else None,
+        weights=_weights(beside["weights"]) if "weights" in beside else None,
         targets=distinct_names(targets),
         encode=encoding,
     )
+    if "offset" not in beside:
+        return data
+    return with_offset(data, beside["offset"].values, samples.beside_names.get("offset"))
+
+
+def with_offset(data: Dataset, offset: Any, name: str | None) -> Dataset:
+    """`name` is that of the column in which new rows will have theirs."""
+    encoding = data.encode
+    assert isinstance(encoding, Encoding)
+    read = partial(offsets, name=name, missing=encoding.missing, width=len(encoding.columns))
+    return replace(data, offset=offset, offset_name=name, read_offset=read)
 
 
 def _gaps(samples: Samples, allowed: bool) -> np.ndarray:
     """The rows that have a gap."""
     n, gaps = samples.A.shape[0], gap_rows(samples.A, samples.place, allowed)
-    for vector in samples.y + ([samples.weights] if samples.weights else []):
-        if len(vector.values) != n:
-            rows = f"{samples.place.source} has {counted(n, 'row')}"
-            raise vector.place.error(f"has {counted(len(vector.values), 'value')}, but {rows}")
+    for vector in (*samples.y, *samples.beside.values()):
+        require_length(len(vector.values), vector.place, n, samples.place)
         gaps = np.union1d(gaps, vector.gap_rows(allowed))
     if gaps.size:
         which = listed_rows(np.asarray(samples.place.of_rows(gaps).rows))

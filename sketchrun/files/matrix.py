@@ -19,13 +19,13 @@ from sketchrun.files.samples import Samples, Vector, in_memory
 
 @dataclass(eq=False)
 class Array:
-    """An array from a file, and the targets and weights that the file holds beside it."""
+    """An array from a file, and the targets, weights and offset that the file holds with it."""
 
     values: Any
     place: Place
     y: "list[Array]" = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    weights: "Array | None" = None
+    beside: "dict[str, Array]" = field(default_factory=dict)
 
     @property
     def has_target(self) -> bool:
@@ -43,14 +43,20 @@ class Array:
             return Array(A[:, j : j + 1], place.of_columns([j]))
 
         ys = [] if self.y else [find(name, place) for name in options.all_targets]
-        ws = [] if self.weights or options.weights is None else [find(options.weights, place)]
-        chosen = choose(place, options, ys + ws)
+        inside = {
+            role: find(name, place)
+            for role, name in options.beside.items()
+            if role not in self.beside
+        }
+        chosen = choose(place, options, [*ys, *inside.values()])
         samples = Samples(_take(A, chosen, place), place.of_columns(chosen), notes=self.notes)
         if target != "none":
             for y in self.y or map(column, ys):
                 samples.y += y.vectors(target, options.decimal, options.missing)
-        if weights := (column(ws[0]) if ws else self.weights):
-            samples.weights = only(weights.vectors("number", options.decimal, ()), "weights")
+        for role, array in (self.beside | {role: column(j) for role, j in inside.items()}).items():
+            missing = options.missing if role == "offset" else ()
+            samples.beside[role] = only(array.vectors("none", options.decimal, missing), role)
+        samples.beside_names = {role: place.names[j] for role, j in inside.items()}
         declared = {find(name, place) for name in options.categorical}
         if categories := [k for k, j in enumerate(chosen) if j in declared]:
             if sparse.issparse(A):
@@ -104,8 +110,12 @@ class Array:
 
 def only(vectors: list[Vector], what: str) -> Vector:
     if len(vectors) != 1:
-        raise vectors[0].place.error(f"has {len(vectors)} columns, but the {what} are one column")
+        raise vectors[0].place.error(f"has {len(vectors)} columns, but {one_column(what)}")
     return vectors[0]
+
+
+def one_column(what: str) -> str:
+    return f"the {what} {'are' if what.endswith('s') else 'is'} one column"
 
 
 def refuse_absurd(shape: tuple[int, ...], entries: int, place: Place) -> None:

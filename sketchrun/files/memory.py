@@ -18,14 +18,18 @@ class InMemory(Source):
     y: Any = None
     weights: Any = None
     """A weight for each row, or the name of the frame's column that holds them."""
+    offset: Any = None
+    """The same for what is added to each row's linear prediction, or one number for all rows."""
 
     def read(self, rng: np.random.Generator, target: Target) -> Dataset:
-        return from_arrays(self.A, self.y, target, self.weights, self.intercept)
+        return from_arrays(self.A, self.y, target, self.weights, self.intercept, self.offset)
 
     def settings(self) -> dict[str, Any]:
         import joblib
 
-        options = self.model_dump(exclude={"A", "y", "weights"}, exclude_defaults=True)
+        options = self.model_dump(exclude={"A", "y", "weights", "offset"}, exclude_defaults=True)
+        if self.offset is not None:
+            options["offset"] = joblib.hash(self.offset, "sha1", coerce_mmap=True)
         arrays = (self.A, self.y) if self.weights is None else (self.A, self.y, self.weights)
         return options | {"content": joblib.hash(arrays, "sha1", coerce_mmap=True)}
 

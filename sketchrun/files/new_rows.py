@@ -1,20 +1,31 @@
 """New rows for a fitted model, matched to the columns and the levels that it was trained on."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sketchrun.core.errors import unknown
-from sketchrun.files.columns import matches
+from sketchrun.core.errors import InputError, unknown
+from sketchrun.files.columns import find, matches
 from sketchrun.files.finite import gap_rows
 from sketchrun.files.labels import Levels, spelled
+from sketchrun.files.matrix import only
 from sketchrun.files.missing import without_codes
 from sketchrun.files.place import Place, counted, numbered
-from sketchrun.files.values import as_array, as_numbers, is_pandas
+from sketchrun.files.samples import require_length
+from sketchrun.files.values import as_array, as_numbers, as_vectors, is_pandas, one_number, pairing
+from sketchrun.linalg.distributed.dask_rows import (
+    block_lengths,
+    is_dask,
+    is_frame,
+    lazily,
+    with_lengths,
+)
 
 _PLACE = Place("A", configurable=False)
+_NONE = np.empty(0)
 
 
 def as_coded(rows: Any, columns: tuple[str, ...], levels: Levels, missing: tuple[str, ...]) -> Any:
@@ -38,10 +49,73 @@ def as_coded(rows: Any, columns: tuple[str, ...], levels: Levels, missing: tuple
     return A
 
 
+def offsets(
+    rows: Any, given: Any, name: str | None, missing: tuple[str, ...] = (), width: int = 0
+) -> np.ndarray:
+    """Each row's offset: as `given`, by value or by a column's name, or else in the column `name`.
+
+    `width` counts the model's columns. For Dask's rows the result is a Dask array, in the blocks
+    that their predictions have.
+    """
+    place = Place("offset", configurable=False)
+    rows = _as_frame(rows, width) if is_pandas(rows) else rows
+    columns = list(map(str, getattr(rows, "columns", ())))
+    if given is None and not (name and matches(name, columns)):
+        way = f", or a frame with the column {name!r}" if name else ""
+        raise InputError(f"the model was fitted with an offset, so `offset=` is needed{way}")
+    given = name if given is None else given
+    if isinstance(given, str):
+        if not columns:
+            raise place.error("only a frame's column has a name; pass an array")
+        j = find(given, replace(_PLACE, names=columns))
+    same = one_number(given)
+    if is_dask(rows):
+        if isinstance(given, str) or same is not None:
+            read = partial(offsets, given=given, name=None, missing=missing, width=width)
+            return lazily(read, rows, _NONE)
+        return _in_blocks(given, rows, place)
+    n = (rows if hasattr(rows, "shape") else as_array(rows, _PLACE)).shape[0]
+    if isinstance(given, str):
+        return _checked(rows.iloc[:, [j]], _PLACE, missing)
+    if is_pandas(rows) and is_pandas(given):
+        pairing({"A": rows, "offset": given})
+    values = _checked(given, place) if same is None else np.full(n, same)
+    require_length(len(values), place, n, _PLACE)
+    return values
+
+
+def _in_blocks(given: Any, rows: Any, place: Place) -> Any:
+    """Values in memory, or Dask's in any blocks, as a Dask array in the blocks of `rows`."""
+    import dask.array as da
+
+    if is_dask(given):
+        values = lazily(partial(_checked, place=place), given, _NONE)
+        values = with_lengths(values, block_lengths(given))
+    else:
+        values = da.from_array(_checked(given, place))
+    lengths = block_lengths(rows)
+    require_length(len(values), place, sum(lengths), _PLACE)
+    # Dask adds two arrays only if their lengths are both known, or both not.
+    known = (np.nan,) * len(lengths) if is_frame(rows) else rows.chunks[0]
+    return with_lengths(values.rechunk((lengths,)), known)
+
+
+def _checked(values: Any, place: Place, missing: tuple[str, ...] = ()) -> np.ndarray:
+    vector = only(as_vectors(values, place.source, "none", missing), "offset")
+    vector.gap_rows(allowed=False)
+    return vector.values
+
+
+def _as_frame(rows: Any, width: int) -> Any:
+    """A Series is a row, unless the model has only one column."""
+    if rows.ndim == 2:
+        return rows
+    return rows.to_frame() if width == 1 else rows.to_frame().T
+
+
 def _by_name(frame: Any, place: Place) -> Any:
     """The frame's columns in the model's order, or as they are if the model's have no names."""
-    if frame.ndim == 1:  # a Series is a row, unless the model has only one column
-        frame = frame.to_frame() if len(place.names) == 1 else frame.to_frame().T
+    frame = _as_frame(frame, len(place.names))
     given, wanted = [str(name) for name in frame.columns], list(place.names)
     if given == wanted or (wanted == numbered(len(wanted)) and not set(wanted) <= set(given)):
         return frame

@@ -32,6 +32,8 @@ class FileOptions(Source):
     """Columns whose values are levels, even if they are numbers, dates or names."""
     weights: str | int | None = None
     """The column or variable that says how much each row counts."""
+    offset: str | int | None = None
+    """The column or variable that is added to each row's linear prediction."""
     missing: tuple[str, ...] = ()
     """Codes that stand for a gap, such as -999."""
     returns: bool = False
@@ -62,6 +64,12 @@ class FileOptions(Source):
     @property
     def all_targets(self) -> tuple[str | int, ...]:
         return self.targets if self.target is None else (self.target,)
+
+    @property
+    def beside(self) -> dict[str, str | int]:
+        """The columns that hold a number for each row, and are neither features nor targets."""
+        given = {"weights": self.weights, "offset": self.offset}
+        return {role: column for role, column in given.items() if column is not None}
 
     @property
     def lists(self) -> dict[str, tuple[str, ...]]:

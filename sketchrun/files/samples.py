@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sketchrun.files.finite import gap, gap_rows
-from sketchrun.files.place import Place
+from sketchrun.files.place import Place, counted
 
 COPY_LIMIT = 64 * 2**20
 """The size in bytes from which a memory map is never copied."""
@@ -14,7 +14,7 @@ COPY_LIMIT = 64 * 2**20
 
 @dataclass(frozen=True, eq=False)
 class Vector:
-    """A target or the weights: float64 with NaN for gaps, or words with "" for gaps."""
+    """A target, weights or offsets: float64 with NaN for gaps, or words with "" for gaps."""
 
     values: np.ndarray
     place: Place
@@ -38,17 +38,27 @@ class Vector:
 
 @dataclass(eq=False)
 class Samples:
-    """A matrix, its targets and its weights as they were read, gaps included."""
+    """A matrix, its targets, weights and offset as they were read, gaps included."""
 
     A: Any
     place: Place
     y: list[Vector] = field(default_factory=list)
-    weights: Vector | None = None
+    beside: dict[str, Vector] = field(default_factory=dict)
+    """The weights and the offset, as far as there are any."""
+    beside_names: dict[str, str] = field(default_factory=dict)
+    """Of those that were columns of the matrix's own table."""
     notes: list[str] = field(default_factory=list)
     order: np.ndarray | None = None
     """The rows from oldest to newest, where they are dated."""
     levels: dict[int, tuple[str, ...]] = field(default_factory=dict)
     """The levels of each column that is a category, and so holds indices into them."""
+
+
+def require_length(count: int, place: Place, n: int, matrix: Place) -> None:
+    """That there is a value for each of the matrix's n rows."""
+    if count != n:
+        rows = f"{matrix.source} has {counted(n, 'row')}"
+        raise place.error(f"has {counted(count, 'value')}, but {rows}")
 
 
 def in_memory(A: Any, place: Place, reason: str) -> Any:

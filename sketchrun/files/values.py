@@ -1,6 +1,7 @@
 """Arrays, frames and series from Python, as matrices and vectors."""
 
 import sys
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -45,15 +46,32 @@ def is_pandas(values: Any) -> bool:
     return pd is not None and isinstance(values, pd.DataFrame | pd.Series)
 
 
-def as_vectors(values: Any, name: str, target: Target) -> list[Vector]:
+def as_vectors(
+    values: Any, name: str, target: Target, missing: tuple[str, ...] = ()
+) -> list[Vector]:
     place = Place(name, configurable=False)
     if not is_pandas(values):
-        return Array(as_array(values, place), place).vectors(target, ".", ())
+        return Array(as_array(values, place), place).vectors(target, ".", missing)
     from sketchrun.files.tables.frame import frame_table
 
     if values.ndim == 1:
         values = values.to_frame(name if values.name is None else values.name)
-    return frame_table(values, place).vectors(target, ".", ())
+    return frame_table(values, place).vectors(target, ".", missing)
+
+
+def named_and_given(**arguments: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those arguments that name a column of A, and those that hold values."""
+    named = {role: name for role, name in arguments.items() if isinstance(name, str)}
+    return named, {role: v for role, v in arguments.items() if v is not None and role not in named}
+
+
+def one_number(offset: Any) -> float | None:
+    """The offset, if it is one number for all rows."""
+    if not isinstance(offset, Real):
+        return None
+    if not np.isfinite(same := float(offset)):
+        raise InputError(f"offset: {same} is not finite; correct it")
+    return same
 
 
 def pairing(indexed: dict[str, Any]) -> list[str]:

@@ -13,7 +13,7 @@ from sketchrun.core.progress import report
 from sketchrun.data.dataset import Dataset, Moments, Target
 from sketchrun.files.distributed.parts import Columns, Layout, Part
 from sketchrun.files.distributed.survey import MOST_LEVELS, Fault, Survey, surveyed
-from sketchrun.files.finishing import distinct_names
+from sketchrun.files.finishing import distinct_names, with_offset
 from sketchrun.files.finite import gap
 from sketchrun.files.indicators import Encoding
 from sketchrun.files.labels import require_classes
@@ -60,7 +60,7 @@ def assembled(
     lazy: dict[str, Any] = {role: Lazy(rows, attrgetter(role)) for role in layouts}
     targets = layouts["y"].place.names if "y" in layouts else ()
     dropped = [f"dropped {counted(survey.read - n, 'row')} with gaps, of {survey.read:,}"]
-    return Dataset(
+    data = Dataset(
         A,
         lazy.get("y"),
         classes,
@@ -71,6 +71,10 @@ def assembled(
         encode=encoding,
         moments=moments,
     )
+    if "offset" not in layouts:
+        return data
+    name = None if options.offset is None else layouts["offset"].place.names[0]
+    return with_offset(data, lazy["offset"], name)
 
 
 @dataclass(frozen=True)
@@ -84,8 +88,9 @@ class _Finisher:
     def __call__(self, part: Part) -> Piece:
         tables = (part.without_gaps() if self.drops_gaps else part).tables
         A = self.encoding.expand(_recoded(tables["A"], self.encoding.levels))
-        weights = np.asarray(tables["weights"].values[:, 0], float) if "weights" in tables else None
-        return Piece(A, self._target(tables["y"]) if "y" in tables else None, weights)
+        others = tables.keys() - {"A", "y"}
+        beside = {role: np.asarray(tables[role].values[:, 0], float) for role in others}
+        return Piece(A, self._target(tables["y"]) if "y" in tables else None, **beside)
 
     def _target(self, y: Columns) -> np.ndarray:
         if y.levels:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from sketchrun.data.dataset import Target
 from sketchrun.files.distributed.parts import Columns, Layout, Part, levels_of, of_array
+from sketchrun.files.matrix import one_column
 from sketchrun.files.place import Place, numbered
 from sketchrun.files.tables.frame import frame_table
 from sketchrun.files.values import is_pandas, pairing
@@ -18,7 +19,7 @@ from sketchrun.linalg.distributed.dask_rows import is_frame
 
 
 class Cut(NamedTuple):
-    """Some rows of one block of A, y or the weights, which may come as several side by side."""
+    """Some rows of one block of A or of what is beside it, which may be split by columns."""
 
     role: str
     width: int
@@ -39,8 +40,9 @@ def layout_of(values: Any, role: str, target: Target) -> Layout:
         names, types = numbered(width, "x" if role == "A" else "y"), [values.dtype] * width
     if not names:
         raise place.error("has no columns")
-    if len(names) > 1 and (is_label or role == "weights"):
-        raise place.error(f"has {len(names)} columns; {'labels' if is_label else role} are one")
+    if len(names) > 1 and (is_label or role not in ("A", "y")):
+        what = "labels" if is_label else role
+        raise place.error(f"has {len(names)} columns, but {one_column(what)}")
     if role == "A" or is_frame(values) or len(names) > 1:
         place = Place(role, names, configurable=False)
     numeric = "iuf" if is_label and is_frame(values) else "biuf"

@@ -1,4 +1,4 @@
-"""Dask arrays and frames as shards: one for each of A's blocks of rows, with its y and weights."""
+"""Dask arrays and frames as shards: one for each of A's blocks of rows, with what is beside it."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
@@ -16,12 +16,14 @@ from dask.tokenize import tokenize
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset, Target
-from sketchrun.files.columns import find
+from sketchrun.files.columns import choose, find_beside
 from sketchrun.files.distributed.assembly import assembled, survey_of
 from sketchrun.files.distributed.blocks import Cut, layout_of, parts_of
+from sketchrun.files.finishing import with_offset
 from sketchrun.files.options import FileOptions
-from sketchrun.files.place import Place, counted
-from sketchrun.files.values import as_array, is_pandas
+from sketchrun.files.place import Place
+from sketchrun.files.samples import require_length
+from sketchrun.files.values import as_array, is_pandas, named_and_given, one_number
 from sketchrun.linalg.distributed.dask_rows import is_dask, is_frame
 from sketchrun.linalg.distributed.graph import Graph
 
@@ -33,10 +35,14 @@ class _Blocks:
     lengths: list[int] | None
 
 
-def read(A: Any, y: Any, target: Target, weights: Any, intercept: bool) -> Dataset:
-    given = _arguments(A, y, target, weights)
+def read(A: Any, y: Any, target: Target, weights: Any, intercept: bool, offset: Any) -> Dataset:
+    if (same := one_number(offset)) is not None:
+        data = read(A, y, target, weights, intercept, None)
+        return with_offset(data, data.zeros() + same, None)
+    named, beside = named_and_given(weights=weights, offset=offset)
+    options = FileOptions(file=Path("A"), intercept=intercept, **named)
+    given = _arguments(A, y, target, beside, options)
     layouts = {role: layout_of(values, role, target) for role, values in given.items()}
-    options = FileOptions(file=Path("A"), intercept=intercept)
     tasks, blocks = _optimised({role: v for role, v in given.items() if is_dask(v)})
     local = {role: values for role, values in given.items() if role not in blocks}
     lengths, width = blocks["A"].lengths, len(layouts["A"].place.names) + 2
@@ -56,23 +62,27 @@ def read(A: Any, y: Any, target: Target, weights: Any, intercept: bool) -> Datas
         edges = [0, *accumulate(blocks["A"].lengths or [])]
         for role, values in given.items():
             count = len(values) if role in local else sum(blocks[role].lengths or [])
-            if count != edges[-1]:
-                rows = counted(edges[-1], "row")
-                raise InputError(f"{role}: has {counted(count, 'value')}, but A has {rows}")
+            require_length(count, layouts[role].place, edges[-1], layouts["A"].place)
         blocks |= {role: _sliced(values, edges, tasks) for role, values in local.items()}
         survey = survey_of(shards := graph(*_aligned(blocks, edges)), target, options)
     return assembled(shards, survey, layouts, target, options)
 
 
-def _arguments(A: Any, y: Any, target: Target, weights: Any) -> dict[str, Any]:
-    if isinstance(weights, str):
+def _arguments(
+    A: Any, y: Any, target: Target, beside: dict[str, Any], options: FileOptions
+) -> dict[str, Any]:
+    if options.beside:
         if not (is_frame(A) and A.ndim == 2):
-            raise InputError("weights: only a frame's column has a name; pass an array")
-        name = A.columns[find(weights, Place("A", list(map(str, A.columns)), configurable=False))]
-        A, weights = A.drop(columns=name), A[name]
+            role = next(iter(options.beside))
+            raise InputError(f"{role}: only a frame's column has a name; pass an array")
+        place = Place("A", list(map(str, A.columns)), configurable=False)
+        inside = find_beside(options, place)
+        choose(place, options, list(inside.values()))  # which refuses a column that is named twice
+        beside = beside | {role: A[A.columns[j]] for role, j in inside.items()}
+        A = A.drop(columns=[A.columns[j] for j in inside.values()])
     if y is None and target != "none":
         raise InputError(f"y is missing: this problem needs a {target} for each row of A")
-    given = {"A": A, "y": None if target == "none" else y, "weights": weights}
+    given = {"A": A, "y": None if target == "none" else y} | beside
     return {
         role: v if is_dask(v) else _local(v, role) for role, v in given.items() if v is not None
     }

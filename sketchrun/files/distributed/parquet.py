@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset, Target
-from sketchrun.files.columns import choose, find, no_target
+from sketchrun.files.columns import choose, find, find_beside, no_target
 from sketchrun.files.distributed.assembly import assembled, survey_of
 from sketchrun.files.distributed.listing import has_cluster, listed
 from sketchrun.files.distributed.parts import Columns, Layout, Levels, Part, levels_of
@@ -65,28 +65,31 @@ def read(options: FileOptions, target: Target) -> Dataset:
 def _layouts(
     schema: pa.Schema, options: FileOptions, target: Target
 ) -> tuple[dict[str, Layout], dict[str, list[str]], list[str]]:
-    """Of A, y and the weights; the names of their columns in the files; and what was left out."""
+    """Of A and what is beside it; their columns' names in the files; and what was left out."""
     place = Place(str(options.file), [name.strip() for name in schema.names], lists=options.lists)
     ys = [find(name, place) for name in options.all_targets]
     if target != "none" and not ys:
         raise no_target(place)
     if target == "label" and len(ys) > 1:
         raise place.error("class labels are one column; several must be numbers", column=ys[1])
-    weights = [] if options.weights is None else [find(options.weights, place)]
+    beside = find_beside(options, place)
+    taken = [*ys, *beside.values()]
     declared = {find(name, place) for name in options.categorical}
     index = (schema.pandas_metadata or {}).get("index_columns", [])
     unwanted = {
         j: "holds dates" for j, kind in enumerate(schema.types) if pa.types.is_temporal(kind)
     }
     unwanted |= {j: "labels the rows" for j, name in enumerate(schema.names) if name in index}
-    chosen = choose(place, options, ys + weights, set(unwanted) - declared)
-    silent = {*chosen, *ys, *weights, *(find(name, place) for name in options.drop)}
+    chosen = choose(place, options, taken, set(unwanted) - declared)
+    silent = {*chosen, *taken, *(find(name, place) for name in options.drop)}
     notes = [
         f"left out column {place.names[j]!r}, which {why}"
         for j, why in unwanted.items()
         if j not in silent
     ]
-    roles = {"A": chosen, "y": [] if target == "none" else ys, "weights": weights}
+    roles = {"A": chosen, "y": [] if target == "none" else ys} | {
+        role: [j] for role, j in beside.items()
+    }
     layouts = {}
     for role, columns in roles.items():
         levelled, named, is_label = [], [], role == "y" and target == "label"

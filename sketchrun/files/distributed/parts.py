@@ -14,7 +14,7 @@ from sketchrun.files.tables.words import Words
 
 
 class Layout(NamedTuple):
-    """Of A, y or the weights: what the types tell, before any row is read."""
+    """Of A, y, the weights or the offset: what the types tell, before any row is read."""
 
     place: Place
     levelled: tuple[int, ...] = ()
@@ -41,7 +41,7 @@ class Columns(NamedTuple):
 
 class Part(NamedTuple):
     tables: dict[str, Columns]
-    """A and, if there are any, y and weights."""
+    """A and, if there are any, y, weights and offset."""
     origin: tuple[str, int] | None = None
     """The file, and the number of rows before these in it."""
 

@@ -35,7 +35,7 @@ class Survey:
     """The rows that are kept, in each shard."""
     fault: Fault | None = None
     is_uneven: bool = False
-    """Whether some part's A, y and weights differ in length."""
+    """Whether some part's A and the columns beside it differ in length."""
     levels: dict[tuple[str, int], set[str]] = field(default_factory=dict)
     orders: dict[tuple[str, int], tuple[str, ...]] = field(default_factory=dict)
     """Of the levels, where all parts agree on one."""

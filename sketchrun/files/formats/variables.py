@@ -1,4 +1,4 @@
-"""The matrix, the targets and the weights among the variables of an .npz or .mat file."""
+"""The matrix, targets, weights and offset among the variables of an .npz or .mat file."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -35,10 +35,9 @@ def pick(
         usual = [name for name in names if name.rpartition(".")[2].lower() in _USUAL_TARGETS]
         if len(usual) == 1 < len(names) and sum(size > 1 for size in shapes[usual[0]]) <= 1:
             ys = usual
-    has_weights = options.weights is not None and is_variable(options.weights)
-    weights = named(options.weights) if has_weights else None
+    beside = {role: named(name) for role, name in options.beside.items() if is_variable(name)}
 
-    others = [name for name in names if name not in (*ys, weights) and shapes[name]]
+    others = [name for name in names if name not in (*ys, *beside.values()) and shapes[name]]
     matrices = [name for name in others if sum(size > 1 for size in shapes[name]) > 1]
     flat = [name for name in matrices if len(shapes[name]) == 2]
     candidates = [named(options.variable)] if options.variable else flat or matrices or others
@@ -46,7 +45,8 @@ def pick(
         listed = ", ".join(f"{name} {shapes[name]}" for name in names) or "nothing"
         raise InputError(f"{options.file}: holds {listed}; name the matrix with `variable`")
     matrix = array(candidates[0])
-    matrix.y, matrix.weights = list(map(array, ys)), array(weights) if weights else None
+    matrix.y = list(map(array, ys))
+    matrix.beside = {role: array(name) for role, name in beside.items()}
     return matrix
 
 

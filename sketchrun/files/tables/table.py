@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Target
-from sketchrun.files.columns import choose, find
+from sketchrun.files.columns import choose, find, find_beside
 from sketchrun.files.missing import without_codes
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place
@@ -50,24 +50,24 @@ class Table:
     def samples(self, options: FileOptions, target: Target) -> Samples:
         """The columns that the options choose, as numbers."""
         ys = [find(name, self.place) for name in options.all_targets]
-        weights = [] if options.weights is None else [find(options.weights, self.place)]
+        beside = find_beside(options, self.place)
+        taken = [*ys, *beside.values()]
         declared = [find(name, self.place) for name in options.categorical]
         named = {*declared, *(find(name, self.place) for name in options.columns)}
-        time = self._time_column({*ys, *weights, *named}) if options.returns else None
+        time = self._time_column({*taken, *named}) if options.returns else None
         unwanted = self.index + ([] if time is None or time in self.index else [time])
-        unwanted = [j for j in unwanted if j not in (*ys, *weights, *named)]
-        chosen = choose(self.place, options, ys + weights, unwanted + self.blank)
+        unwanted = [j for j in unwanted if j not in (*taken, *named)]
+        chosen = choose(self.place, options, taken, unwanted + self.blank)
         for j in unwanted:
             self.notes.append(f"left out column {self.place.names[j]!r}, which labels the rows")
 
         ys = [] if target == "none" else ys
-        reader = self.reader(chosen + ys + weights, options.decimal, options.missing)
+        reader = self.reader([*chosen, *ys, *beside.values()], options.decimal, options.missing)
         self.categories = dict.fromkeys(declared, ()) | self.categories
         samples = self._matrix(chosen, reader, named, options.returns)
         samples.y = [self._vector(j, reader, target) for j in ys]
-        for j in weights:
-            place = self.place.of_columns([j])
-            samples.weights = Vector(reader.numbers(self.plain(j), place), place)
+        samples.beside = {role: self._vector(j, reader, "none") for role, j in beside.items()}
+        samples.beside_names = {role: self.place.names[j] for role, j in beside.items()}
         if time is not None:
             samples.order = dates.order(self.plain(time), self.place.of_columns([time]))
         return samples
@@ -139,7 +139,8 @@ class Table:
             self.notes.append(f"took {place.names[0]!r} for a quantity; if not, {place.dropping()}")
 
     def _vector(self, j: int, reader: Reader, target: Target) -> Vector:
-        read = reader.labels if target == "label" else reader.response
+        """Only a regression's target of words gets the advice to try a classifier."""
+        read = {"label": reader.labels, "number": reader.response, "none": reader.numbers}[target]
         place = self.place.of_columns([j])
         return Vector(read(self.plain(j), place), place)
 

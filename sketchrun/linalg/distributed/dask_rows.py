@@ -29,5 +29,17 @@ def lazily(function: Callable[[Any], np.ndarray], rows: Any, like: np.ndarray) -
     )
 
 
+def block_lengths(rows: Any) -> tuple[int, ...]:
+    """Of the blocks of rows. Where Dask does not know them, it takes a pass."""
+    if is_frame(rows):
+        return tuple(rows.map_partitions(len).compute())
+    return (rows.copy().compute_chunk_sizes() if np.isnan(rows.shape[0]) else rows).chunks[0]
+
+
+def with_lengths(vector: Any, lengths: tuple[float, ...]) -> Any:
+    """The same blocks, declared to have these lengths."""
+    return type(vector)(vector.dask, vector.name, (lengths,), dtype=vector.dtype)
+
+
 def _unless_empty(function: Callable[[Any], np.ndarray], like: np.ndarray, block: Any) -> Any:
     return function(block) if block.shape[0] else like

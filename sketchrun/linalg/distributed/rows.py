@@ -29,7 +29,8 @@ class Piece(NamedTuple):
 
     A: Any
     y: np.ndarray | None
-    weights: np.ndarray | None
+    weights: np.ndarray | None = None
+    offset: np.ndarray | None = None
 
     def first(self, count: int) -> "Piece":
         return Piece(*(None if v is None else v[:count].copy() for v in self))
