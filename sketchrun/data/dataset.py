@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from tempfile import TemporaryFile
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from sketchrun.core.errors import InputError
 from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.matrix import BLOCK_ENTRIES, ONE_BLOCK, Dense, Matrix, Sparse, as_matrix
 from sketchrun.linalg.views import Shifted, Weighted, constant_columns, far_columns
@@ -73,6 +74,8 @@ class Dataset:
     """The column of the user's table that held it."""
     read_offset: Callable[[Any, Any], np.ndarray] | None = None
     """The offsets of new rows, from the rows and the user's `offset=`. It can be pickled."""
+    target_places: tuple[Callable[[str, int], InputError], ...] = ()
+    """For each target, what makes an error of a text and a row, with their place in the source."""
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -135,12 +138,27 @@ class Dataset:
         """Of the training and the test rows, by gamma: every λ and every prediction shares them."""
         return {}
 
+    def target_error(self, row: int, text: str, column: int = 0) -> InputError:
+        """An error that says where the user has this row's value of this target."""
+        return self._target_place(column)(text, int(row))
+
+    def _target_place(self, column: int) -> Callable[[str, int], InputError]:
+        if self.target_places:
+            return self.target_places[column]
+        return partial(_error_in_y, f", column {self.targets[column]!r}" if self.targets else "")
+
     def each_target(self) -> list[Dataset]:
         """The data once for each of several targets, with one centred matrix for all."""
         assert self.y is not None
         shared = ("matrix", "centred", "column_means") if self.intercept else ("matrix",)
         singles = [
-            replace(self, y=y, targets=(), moments=self.moments and self.moments.of_target(j))
+            replace(
+                self,
+                y=y,
+                targets=(),
+                moments=self.moments and self.moments.of_target(j),
+                target_places=(self._target_place(j),),
+            )
             for j, y in enumerate(self.y.T)
         ]
         for single in singles:
@@ -198,6 +216,10 @@ def squares(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
     if weights is None:
         return np.einsum("i...,i...->...", values, values)
     return weights @ values**2
+
+
+def _error_in_y(column: str, text: str, row: int) -> InputError:
+    return InputError(f"y, row {row + 1}{column}: {text}")
 
 
 def _column_sums(block: Matrix, weights: np.ndarray | None) -> np.ndarray:

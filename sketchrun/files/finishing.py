@@ -64,6 +64,7 @@ def finished(samples: Samples, target: Target, options: FileOptions) -> Dataset:
         weights=_weights(beside["weights"]) if "weights" in beside else None,
         targets=distinct_names(targets),
         encode=encoding,
+        target_places=tuple(partial(y.place.error, column=0) for y in ys),
     )
     if "offset" not in beside:
         return data

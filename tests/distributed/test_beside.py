@@ -100,3 +100,20 @@ def test_the_offsets_of_dask_rows_can_be_added_to_their_predictions(table, kind)
         found = fit.predict(new) + data.read_offset(new, given)
         assert_allclose(found.compute(), fit.predict(A) + OFFSET)
     assert_allclose((fit.predict(new) + data.read_offset(new, 2)).compute(), fit.predict(A) + 2)
+
+
+def test_a_targets_place_beside_dask_rows(table):
+    lazy = dd.from_pandas(table, 4)
+    data = from_dask(lazy[["a"]].to_dask_array(), table["y"].to_numpy(), "number")
+    assert str(data.target_error(900, "no")) == "y, row 901: no"
+    second = from_dask(lazy[["a"]], lazy[["y", "w"]], "number").each_target()[1]
+    assert str(second.target_error(900, "no")) == "y, row 901, column 'w': no"
+
+
+def test_a_targets_place_in_parquet_files(table, folder, tmp_path):
+    table.loc[[0, 3, 599, 601, *range(1000, 1400)], "a"] = np.nan
+    data, kept = folder(table, targets=["y", "w"], drop_missing=True), table.dropna().index
+    for row in (0, 2, 596, 597, 598, 800, 995, 996, len(kept) - 1):
+        number, within = (0, kept[row]) if kept[row] < 600 else (1, kept[row] - 600)
+        expected = f"{tmp_path / f'{number}.parquet'}, row {within + 1}, column 'w': no"
+        assert str(data.target_error(row, "no", 1)) == expected

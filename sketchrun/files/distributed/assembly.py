@@ -59,6 +59,7 @@ def assembled(
         moments = moments._replace(matrix=A, column_means=survey.sums / survey.weight)
     lazy: dict[str, Any] = {role: Lazy(rows, attrgetter(role)) for role in layouts}
     targets = layouts["y"].place.names if "y" in layouts else ()
+    columns = range(len(targets) or "y" in layouts)  # a lone array's column has no name
     dropped = [f"dropped {counted(survey.read - n, 'row')} with gaps, of {survey.read:,}"]
     data = Dataset(
         A,
@@ -70,6 +71,7 @@ def assembled(
         targets=distinct_names(targets) if len(targets) > 1 else (),
         encode=encoding,
         moments=moments,
+        target_places=tuple(partial(layouts["y"].place.error, column=j) for j in columns),
     )
     if "offset" not in layouts:
         return data

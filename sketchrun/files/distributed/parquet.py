@@ -1,6 +1,6 @@
 """Parquet files as shards: runs of row groups, each read a batch at a time by whoever visits it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -23,6 +23,7 @@ from sketchrun.files.place import Place
 from sketchrun.files.tables.arrow import to_numpy
 from sketchrun.files.tables.cells import plain
 from sketchrun.linalg.distributed import Shards, Streamed
+from sketchrun.linalg.distributed.shards import Reader
 
 _BATCH_ENTRIES = 2**20
 """8 MB as numbers. A reader holds a few times that, however large the row groups are."""
@@ -58,8 +59,26 @@ def read(options: FileOptions, target: Target) -> Dataset:
         from sketchrun.linalg.distributed.graph import Graph
 
         shards = Graph(readers, [()] * len(readers), {}).held(8.0 * entries)
-    data = assembled(shards, survey_of(shards, target, options), layouts, target, options)
-    return replace(data, notes=(*notes, *data.notes))
+    survey = survey_of(shards, target, options)
+    data = assembled(shards, survey, layouts, target, options)
+    names = layouts["y"].place.names if "y" in layouts else ()
+    places = tuple(partial(_error_at, readers, survey.counts, name) for name in names)
+    return replace(data, notes=(*notes, *data.notes), target_places=places)
+
+
+def _error_at(
+    readers: Sequence[Reader], counts: list[int], column: str, text: str, row: int
+) -> InputError:
+    """At a row among those that were kept. Its shard is read again, to see which were dropped."""
+    shard = int(np.searchsorted(np.cumsum(counts), row, "right"))
+    rest = row - sum(counts[:shard])
+    for part in readers[shard]():
+        kept = np.flatnonzero(~part.gaps())
+        if rest < len(kept) and part.origin:
+            file, before = part.origin
+            return Place(file, [column]).error(text, before + int(kept[rest]), 0)
+        rest -= len(kept)
+    return InputError(f"column {column!r}: {text}")  # the file has changed since
 
 
 def _layouts(

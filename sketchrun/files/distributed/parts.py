@@ -49,8 +49,12 @@ class Part(NamedTuple):
     def length(self) -> int:
         return int(self.tables["A"].values.shape[0])
 
+    def gaps(self) -> np.ndarray:
+        """Whether each row has one."""
+        return np.any([np.isnan(table.values).any(axis=1) for table in self.tables.values()], 0)
+
     def without_gaps(self) -> "Part":
-        gaps = np.any([np.isnan(table.values).any(axis=1) for table in self.tables.values()], 0)
+        gaps = self.gaps()
         tables = {role: table.at(~gaps) for role, table in self.tables.items()}
         return Part(tables, self.origin) if gaps.any() else self
 
