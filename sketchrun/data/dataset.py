@@ -20,7 +20,7 @@ LARGE = 2**25
 _LONG = 2**17
 
 Target = Literal["number", "label", "none"]
-"""What a problem needs beside the matrix."""
+"""What a problem needs beside the matrix. With "none", y is there only if the user gave one."""
 
 
 class Moments(NamedTuple):

@@ -32,7 +32,7 @@ class DataFile(FileOptions):
         if target != "none" and not given and not content.has_target:
             raise no_target(content.place)
         samples = content.samples(self, target)
-        if target != "none" and self.target_file:
+        if self.target_file:
             options = FileOptions(file=self.target_file, encoding=self.encoding)
             samples.y = [only(load(options).vectors(target, self.decimal, self.missing), "targets")]
         return finished(samples, target, self)

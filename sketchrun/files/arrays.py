@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.files.finishing import finished
 from sketchrun.files.matrix import Array, only
@@ -21,6 +20,7 @@ from sketchrun.files.values import (
     named_and_given,
     one_number,
     pairing,
+    require_target,
 )
 
 
@@ -36,9 +36,8 @@ def from_arrays(
     options = FileOptions(file=Path("A"), intercept=intercept, decimal=".", **named)
     samples = _samples(A, Place("A", configurable=False), options)
     given = {"A": A}
-    if target != "none":
-        if y is None:
-            raise InputError(f"y is missing: this problem needs a {target} for each row of A")
+    require_target(y, target)
+    if y is not None:
         samples.y, given["y"] = as_vectors(y, "y", target), y
     if (same := one_number(offset)) is not None:
         beside["offset"] = np.full(samples.A.shape[0], same)

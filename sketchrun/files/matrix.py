@@ -50,7 +50,7 @@ class Array:
         }
         chosen = choose(place, options, [*ys, *inside.values()])
         samples = Samples(_take(A, chosen, place), place.of_columns(chosen), notes=self.notes)
-        if target != "none":
+        if target != "none" or options.all_targets:
             for y in self.y or map(column, ys):
                 samples.y += y.vectors(target, options.decimal, options.missing)
         for role, array in (self.beside | {role: column(j) for role, j in inside.items()}).items():

@@ -59,6 +59,11 @@ def as_vectors(
     return frame_table(values, place).vectors(target, ".", missing)
 
 
+def require_target(y: Any, target: Target) -> None:
+    if y is None and target != "none":
+        raise InputError(f"y is missing: this problem needs a {target} for each row of A")
+
+
 def named_and_given(**arguments: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """Those arguments that name a column of A, and those that hold values."""
     named = {role: name for role, name in arguments.items() if isinstance(name, str)}

@@ -29,6 +29,9 @@ def test_an_instance_has_the_announced_size_and_depends_on_the_generator_alone(c
     assert_array_equal(one.matrix.toarray(), same.matrix.toarray())
     assert_array_equal(one.y, same.y)
     assert not np.array_equal(one.y, other.y)
+    bare = ensemble.load(np.random.default_rng(0), "none")
+    assert bare.y is None
+    assert_array_equal(bare.matrix.toarray(), one.matrix.toarray())
 
 
 def test_regression_is_gaussian_with_the_stated_noise_variance():

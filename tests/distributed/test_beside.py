@@ -117,3 +117,13 @@ def test_a_targets_place_in_parquet_files(table, folder, tmp_path):
         number, within = (0, kept[row]) if kept[row] < 600 else (1, kept[row] - 600)
         expected = f"{tmp_path / f'{number}.parquet'}, row {within + 1}, column 'w': no"
         assert str(data.target_error(row, "no", 1)) == expected
+
+
+def test_a_problem_that_needs_no_target_gets_the_one_that_was_given(table, folder):
+    table = table[["a", "b", "y"]]
+    lazy = dd.from_pandas(table, 4)
+    for data in (from_dask(lazy[["a", "b"]], lazy["y"], "none"), folder(table, "none", target="y")):
+        assert (data.names, data.y_mean) == (("a", "b"), pytest.approx(table["y"].mean()))
+        assert_array_equal(gathered(data.y), table["y"])
+    for data in (from_dask(lazy, None, "none"), folder(table, "none")):
+        assert (data.names, data.y) == (("a", "b", "y"), None)

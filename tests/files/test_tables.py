@@ -130,7 +130,7 @@ def test_choosing_columns(read):
     assert read(CLEAN, "none", columns=["price", 1]).names == ("price", "größe")
     assert read(CLEAN, target="price", drop="Tax").names == ("größe",)
     data = read(CLEAN, "none", target="price")
-    assert (data.A.tolist(), data.y) == (A, None)
+    assert (data.A.tolist(), data.y.tolist()) == (A, Y)
     with pytest.raises(InputError, match=r"needs a target.*'price'"):
         read(CLEAN)
 

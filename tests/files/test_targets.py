@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.files import DataFile, from_arrays
 
@@ -48,3 +49,32 @@ def test_a_targets_place_in_python():
     named = from_arrays(A, pd.Series(Y, name="q"), "number")
     several = Dataset(A, A, targets=("p", "q")).each_target()[1]
     assert place(named, 1) == place(several, 1) == "y, row 2, column 'q': no"
+
+
+@pytest.mark.parametrize(
+    ("file", "asking", "columns"),
+    [
+        ("t.csv", {"target": "y"}, 3),
+        ("t.npy", {"target": -1}, 3),
+        ("A.npy", {"target_file": "y.npy"}, 2),
+        ("t.npz", {"target": "y"}, 2),
+        ("t.libsvm", {"target": "label"}, 2),
+    ],
+)
+def test_a_problem_that_needs_no_target_gets_one_only_if_it_was_asked_for(file, asking, columns):
+    pd.DataFrame(np.c_[A, Y], columns=list("aby")).to_csv("t.csv", index=False)
+    for name, values in {"t": np.c_[A, Y], "A": A, "y": Y}.items():
+        np.save(name, values)
+    np.savez("t.npz", A=A, y=Y)
+    Path("t.libsvm").write_text("4 1:1 2:5\n5 1:2 2:3\n10 1:4 2:9\n")
+    data, bare = load(file, "none", **asking), load(file, "none")
+    assert (data.matrix.toarray().tolist(), data.y.tolist()) == (A.tolist(), Y.tolist())
+    assert (bare.matrix.shape, bare.y) == ((3, columns), None)
+    if file != "t.libsvm":
+        assert load(file, "none", returns=True, **asking).y.tolist() == [0.25, 1]
+
+
+def test_a_problem_that_needs_no_target_gets_pythons_as_numbers():
+    assert from_arrays(A, [4, 5, 10], "none").y.tolist() == Y.tolist()
+    with pytest.raises(InputError, match=r"y, row 1, .*'up'"):
+        from_arrays(A, ["up", "down", "up"], "none")

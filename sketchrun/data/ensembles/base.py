@@ -1,8 +1,10 @@
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from sketchrun.core.parts import Registry
+from sketchrun.data.dataset import Dataset, Target
 from sketchrun.data.source import Source
 
 ENSEMBLES: Registry["Ensemble"] = Registry("ensemble")
@@ -13,6 +15,11 @@ class Ensemble(Source):
 
     registry: ClassVar = ENSEMBLES
     random: ClassVar[bool] = True
+
+    def load(self, rng: np.random.Generator, target: Target) -> Dataset:
+        """A problem that needs no y gets none. It is still drawn, so later draws are the same."""
+        data = super().load(rng, target)
+        return replace(data, y=None) if target == "none" else data
 
     def shape(self) -> tuple[int, int]:
         """Rows and columns of an instance."""

@@ -23,7 +23,7 @@ from sketchrun.files.finishing import with_offset
 from sketchrun.files.options import FileOptions
 from sketchrun.files.place import Place
 from sketchrun.files.samples import require_length
-from sketchrun.files.values import as_array, is_pandas, named_and_given, one_number
+from sketchrun.files.values import as_array, is_pandas, named_and_given, one_number, require_target
 from sketchrun.linalg.distributed.dask_rows import is_dask, is_frame
 from sketchrun.linalg.distributed.graph import Graph
 
@@ -80,9 +80,8 @@ def _arguments(
         choose(place, options, list(inside.values()))  # which refuses a column that is named twice
         beside = beside | {role: A[A.columns[j]] for role, j in inside.items()}
         A = A.drop(columns=[A.columns[j] for j in inside.values()])
-    if y is None and target != "none":
-        raise InputError(f"y is missing: this problem needs a {target} for each row of A")
-    given = {"A": A, "y": None if target == "none" else y} | beside
+    require_target(y, target)
+    given = {"A": A, "y": y} | beside
     return {
         role: v if is_dask(v) else _local(v, role) for role, v in given.items() if v is not None
     }

@@ -106,9 +106,7 @@ def _layouts(
         for j, why in unwanted.items()
         if j not in silent
     ]
-    roles = {"A": chosen, "y": [] if target == "none" else ys} | {
-        role: [j] for role, j in beside.items()
-    }
+    roles = {"A": chosen, "y": ys} | {role: [j] for role, j in beside.items()}
     layouts = {}
     for role, columns in roles.items():
         levelled, named, is_label = [], [], role == "y" and target == "label"

@@ -61,7 +61,6 @@ class Table:
         for j in unwanted:
             self.notes.append(f"left out column {self.place.names[j]!r}, which labels the rows")
 
-        ys = [] if target == "none" else ys
         reader = self.reader([*chosen, *ys, *beside.values()], options.decimal, options.missing)
         self.categories = dict.fromkeys(declared, ()) | self.categories
         samples = self._matrix(chosen, reader, named, options.returns)
