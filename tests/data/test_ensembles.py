@@ -41,6 +41,26 @@ def test_regression_is_gaussian_with_the_stated_noise_variance():
     assert sorted(np.abs(data.planted)) == [0] * 6 + [1] * 4
 
 
+@pytest.mark.parametrize(("family", "power"), [("poisson", 1), ("gamma", 2), ("tweedie", 1.5)])
+def test_a_glm_has_the_stated_mean_and_variance(family, power):
+    data = load("glm", n=100_000, d=6, family=family, correlation=0.8)
+    w = data.A @ data.planted
+    assert_allclose(w.var(), 1, atol=0.03)
+    pearson = (data.y - np.exp(w)) / np.exp(w * power / 2)
+    for half in (pearson[w < 0], pearson[w > 0]):
+        assert_allclose(half.mean(), 0, atol=0.025)
+        assert_allclose(half.var(), 1, atol=0.07)
+    assert data.y.min() >= 0
+    assert ((data.y == 0).any(), (data.y % 1).any()) == (family != "gamma", family != "poisson")
+
+
+def test_a_logistic_glm_has_the_stated_odds():
+    data = load("glm", n=100_000, d=6, family="logistic", sparsity=4)
+    assert_allclose(sorted(np.abs(data.planted)), [0] * 2 + [0.5] * 4)
+    assert set(data.y) == {-1, 1}
+    assert_allclose((data.y - np.tanh(data.A @ data.planted / 2)) @ data.A / 100_000, 0, atol=0.016)
+
+
 def test_regression_variants():
     correlated = load("regression", n=20_000, d=4, correlation=-0.7).A
     assert_allclose(np.cov(correlated.T), linalg.toeplitz((-0.7) ** np.arange(4)), atol=0.05)

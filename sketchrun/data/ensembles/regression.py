@@ -1,14 +1,27 @@
-"""Linear models y = A x0 + noise."""
+"""Linear models y = A x0 + noise, and generalised ones."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from scipy.linalg import matmul_toeplitz
 
 from sketchrun.core.parts import Count, NonNegativeNumber, Positive, register
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.data.ensembles.base import Ensemble, at_most, haar, noisy
 from sketchrun.linalg.structured import Diagonal
+
+Correlation = Annotated[float, Field(gt=-1, lt=1)]
+
+
+def _correlated(rng: np.random.Generator, n: int, d: int, correlation: float) -> np.ndarray:
+    """Standard normal columns, of which i and j have correlation `correlation` ** |i − j|."""
+    A = rng.standard_normal((n, d))
+    if correlation:
+        for j in range(1, d):
+            A[:, j] *= np.sqrt(1 - correlation**2)
+            A[:, j] += correlation * A[:, j - 1]
+    return A
 
 
 def _planted(rng: np.random.Generator, d: int, sparsity: int | None, run: int = 1) -> np.ndarray:
@@ -34,7 +47,7 @@ class Regression(Ensemble):
     noise_variance: NonNegativeNumber = 0.2
     tail: Positive | None = None
     """Rows are multivariate Student t with this many degrees of freedom."""
-    correlation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+    correlation: Correlation = 0.0
     """Columns i and j have correlation `correlation` ** |i − j|."""
     rank: Count | None = None
     """Project the rows onto a random subspace of this dimension."""
@@ -50,11 +63,7 @@ class Regression(Ensemble):
         return self.n, self.d
 
     def read(self, rng: np.random.Generator, target: Target) -> Dataset:
-        A = rng.standard_normal((self.n, self.d))
-        if self.correlation:
-            for j in range(1, self.d):
-                A[:, j] *= np.sqrt(1 - self.correlation**2)
-                A[:, j] += self.correlation * A[:, j - 1]
+        A = _correlated(rng, self.n, self.d, self.correlation)
         if self.rank:
             basis = haar(rng, self.d, self.rank)
             A = A @ basis @ basis.T
@@ -63,6 +72,43 @@ class Regression(Ensemble):
         x0 = _planted(rng, self.d, self.sparsity, self.run_length)
         y = noisy(rng, A @ x0, self.noise_variance)
         return Dataset(A, y, planted=x0, noise_variance=self.noise_variance)
+
+
+@register("glm")
+class GeneralizedLinear(Ensemble):
+    """Counts, amounts or labels from a generalised linear model, with A x0 of unit variance."""
+
+    n: Count
+    d: Count
+    family: Literal["poisson", "gamma", "tweedie", "logistic"] = "poisson"
+    """The law of y, with mean exp(A x0) and dispersion 1; or labels ±1 with log-odds A x0."""
+    sparsity: Count | None = None
+    """x0 has this many entries, all of one size. Without it, x0 is normal."""
+    correlation: Correlation = 0.0
+    """Columns i and j have correlation `correlation` ** |i − j|."""
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        at_most("sparsity", self.sparsity, "d", self.d)
+        return self
+
+    def shape(self) -> tuple[int, int]:
+        return self.n, self.d
+
+    def read(self, rng: np.random.Generator, target: Target) -> Dataset:
+        A = _correlated(rng, self.n, self.d, self.correlation)
+        x0 = _planted(rng, self.d, self.sparsity)
+        x0 /= np.sqrt(x0 @ matmul_toeplitz(self.correlation ** np.arange(self.d), x0))
+        return Dataset(A, self._response(rng, np.exp(A @ x0)), planted=x0)
+
+    def _response(self, rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
+        if self.family == "poisson":
+            return rng.poisson(mean).astype(float)
+        if self.family == "gamma":
+            return rng.exponential(mean)
+        if self.family == "tweedie":  # at power 1.5, a Poisson number of exponential amounts
+            return rng.gamma(rng.poisson(2 * np.sqrt(mean)), np.sqrt(mean) / 2)
+        return np.where(rng.random(self.n) < mean / (1 + mean), 1.0, -1.0)
 
 
 @register("sparse_signal")
