@@ -4,6 +4,8 @@ from importlib import import_module
 from time import time
 from typing import TYPE_CHECKING, Any
 
+from sketchrun import _moved  # noqa: F401
+
 __version__ = "1.1.0"
 _IMPORTED = time()  # a source file that is edited after this may not be what was loaded
 
@@ -20,6 +22,7 @@ __all__ = [
     "InputError",
     "L1Ball",
     "L2Ball",
+    "Loss",
     "Method",
     "Metric",
     "NonNegative",
@@ -42,7 +45,7 @@ __all__ = [
 ]
 
 _HOMES = (
-    *("core.errors", "core.parts", "problems", "sketches", "solvers", "methods", "fitting"),
+    *("core.errors", "core.parts", "objective", "sketches", "solvers", "methods", "fitting"),
     *("metrics", "api.solving", "api.forecasting", "api.sweeping"),
 )
 """Where the names live, from the bottom up: each is taken from the first module that has it."""
@@ -56,13 +59,14 @@ if TYPE_CHECKING:
     from sketchrun.fitting import Result
     from sketchrun.methods import Method
     from sketchrun.metrics import Metric
-    from sketchrun.problems import (
+    from sketchrun.objective import (
         SVM,
         Box,
         Constraint,
         GroupBall,
         L1Ball,
         L2Ball,
+        Loss,
         NonNegative,
         NuclearBall,
         Portfolio,

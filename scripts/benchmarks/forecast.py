@@ -20,7 +20,7 @@ from sketchrun.fitting import Instance
 from sketchrun.linalg.factor import compress
 from sketchrun.linalg.matrix import Dense
 from sketchrun.metrics.forecasting import forecaster_of
-from sketchrun.problems import LeastSquares
+from sketchrun.objective import LeastSquares
 from sketchrun.solvers import Auto, Status
 
 _MULTIPLES = (3, 10, 50)

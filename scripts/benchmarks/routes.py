@@ -8,7 +8,7 @@ from benchmarks.timing import best_of, table
 from scipy import sparse
 
 import sketchrun
-from sketchrun.problems import PROBLEMS
+from sketchrun.objective import PROBLEMS
 
 _ALLOWED, _SLACK = 1.2, 0.02
 _SHAPES = {

@@ -14,7 +14,7 @@ from benchmarks.timing import best_of, table
 
 from sketchrun.data.dataset import Dataset
 from sketchrun.data.ensembles import ENSEMBLES
-from sketchrun.problems import PROBLEMS, LeastSquares
+from sketchrun.objective import PROBLEMS, LeastSquares
 from sketchrun.solvers import Auto
 
 

@@ -19,7 +19,7 @@ from sketchrun.files.memory import InMemory
 from sketchrun.fitting import Instance, instances_of
 from sketchrun.metrics.forecasting import Forecast, forecaster_of, require_covered
 from sketchrun.metrics.forecasting.notes import SCOPE, remarks, warnings_about
-from sketchrun.problems import TOLERANCE, Problem
+from sketchrun.objective import TOLERANCE, Problem
 from sketchrun.solvers import Auto
 
 

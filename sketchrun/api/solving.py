@@ -28,7 +28,7 @@ from sketchrun.fitting import (
     result_of,
 )
 from sketchrun.methods import Draw, Method, default_method
-from sketchrun.problems import Problem
+from sketchrun.objective import Problem
 from sketchrun.sketches import Sketch
 from sketchrun.solvers import Solver
 
@@ -56,6 +56,7 @@ def solve(
     intercept: bool = False,
     standardize: bool = False,
     weights: Any = None,
+    offset: Any = None,
     rng: np.random.Generator | int | None = None,
 ) -> Result:
     """Fit a linear model: precisely, or through a sketch if you ask for less.
@@ -67,9 +68,10 @@ def solve(
         Dask's data stays where it is, and only sums over its rows come back.
     y : array or Series, optional
         A number or a label for each row, or a column for each of several targets. A portfolio
-        has none.
+        needs none, and tracks one that it is given.
     problem : str, mapping or problem, default "least_squares"
-        As in a config, such as ``{"kind": "logistic", "lambda": 1e-4}``, or ``L1Ball(radius=3)``.
+        As in a config, such as ``"poisson"``, ``{"kind": "logistic", "lambda": 1e-4, "l1_ratio":
+        1}`` or ``L1Ball(radius=3)``.
     m : int, optional
         Solve once, with a sketch of this size.
     delta : float, optional
@@ -86,6 +88,9 @@ def solve(
         Give each column mean 0 and variance 1 first. Coefficients are in the data's own units.
     weights : array or str, optional
         How often each row counts, or the frame's column that says so.
+    offset : array, number or str, optional
+        Added to each row's prediction before the link, as the log of an exposure is for counts; or
+        the frame's column that holds it.
     rng : Generator or int, optional
         The source of the sketch. A precise answer depends on it only in its last digits.
 
@@ -96,7 +101,7 @@ def solve(
     Raises
     ------
     InputError
-        On bad input, with its cause and place.
+        On bad input, with its cause and place; and where the problem has no optimum.
 
     Examples
     --------
@@ -108,9 +113,11 @@ def solve(
     200
     """
     began, seed, size = perf_counter(), seed_of(rng), checked_size(m, delta)
-    source = InMemory(A=A, y=y, intercept=intercept, standardize=standardize, weights=weights)
+    source = InMemory(
+        A=A, y=y, intercept=intercept, standardize=standardize, weights=weights, offset=offset
+    )
     posed, solving = part_of("problem", problem), part_of("solver", solver or "auto")
-    way = part_of("method", method or default_method(posed.part))
+    way = part_of("method", method or default_method(posed.part, bool(size.m or sketch)))
     with placed(way.node):
         way.part.require(posed.part, source.intercept)
     with placed(solving.node):
@@ -141,6 +148,8 @@ def solve_config(
     )
     point = one.point
     method, problem = point.method.part, point.problem.part
+    if not one.names_method:
+        default_method(problem, bool(size.m or one.names_sketch))
     draw = _draw(point.data.part, seed, point.sketch.part if one.names_sketch else None, method)
     request = Request(method, draw, point.solver.part, size.m, size.delta or config.header.delta)
     with heard_by(progress):

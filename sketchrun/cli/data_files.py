@@ -15,7 +15,7 @@ from sketchrun.config.node import placed
 from sketchrun.core.errors import InputError
 from sketchrun.files import DataFile
 from sketchrun.fitting import DEFAULT_DELTA, DEFAULT_SKETCH
-from sketchrun.problems import Constraint
+from sketchrun.objective import Constraint
 
 _SETTING = re.compile(r"`(\w+)(?:: ([^`]+))?`")
 _SIZES = 8

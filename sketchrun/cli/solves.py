@@ -18,7 +18,9 @@ from sketchrun.cli.printing import failing_as, print_json, printable, say
 from sketchrun.config.one_point import one_point
 from sketchrun.core.errors import InputError
 from sketchrun.fitting import Result
-from sketchrun.problems import Constraint
+from sketchrun.objective import Constraint, Problem
+from sketchrun.objective.losses.log_link import LogLink
+from sketchrun.objective.losses.nonsmooth import Quantile
 
 _JSON_FIELDS = (
     "coefficients", "intercept", "classes", "targets", "score", "objective", "route", "m", "exact",
@@ -52,7 +54,7 @@ def solve(
     else:
         if not out:
             _print_coefficients(result)
-        _print_summary(result, isinstance(point.problem.part, Constraint), out)
+        _print_summary(result, point.problem.part, out)
     if result.status not in ("optimal", "stopped"):
         say(f"the solve is {result.status}: do not rely on these coefficients")
         return 1
@@ -135,10 +137,12 @@ def _print_coefficients(result: Result) -> None:
     print()
 
 
-def _print_summary(result: Result, by_cost: bool, out: Path | None) -> None:
-    lines = {}
+def _print_summary(result: Result, problem: Problem, out: Path | None) -> None:
+    lines, by_cost = {}, isinstance(problem, Constraint)
+    by_deviance = isinstance(problem, LogLink | Quantile)
     if (score := result.score) is not None:
         fit = f"{score:.1%} of the labels are right" if result.classes else f"R² = {score:.6g}"
+        fit = f"{score:.2%} of the deviance is explained" if by_deviance else fit
         lines["fit"] = f"{fit}, on the rows that were fitted"
     if len(result.classes) == 2:
         lines["classes"] = "{} is negative, {} is positive".format(*result.classes)

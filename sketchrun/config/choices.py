@@ -28,7 +28,8 @@ from sketchrun.files import DataFile
 from sketchrun.files.named import NamedData
 from sketchrun.methods import METHODS
 from sketchrun.metrics import METRICS
-from sketchrun.problems import PROBLEMS
+from sketchrun.objective import PROBLEMS
+from sketchrun.objective.keys import PenaltyKeys
 from sketchrun.sketches import SKETCHES
 from sketchrun.solvers import SOLVERS
 
@@ -44,6 +45,9 @@ SECTIONS: dict[str, tuple[str, Registry[Any]]] = {
 
 SOURCES = {"file": DataFile, "dataset": NamedData}
 """The data that is no ensemble, by the key that gives it away."""
+
+NESTED = "constraint"
+"""The key of a loss under which a set is written, as a problem is."""
 
 P = TypeVar("P", bound=Part)
 
@@ -86,15 +90,27 @@ def _expanded(
         known = fields_of(cls)
         known_keys(given, known, f"{cls.name} {section}" if section != "metrics" else cls.name)
         fields = {key: item for key, item in options.items() if key in known} | given
+        has_set = NESTED in fields and issubclass(cls, PenaltyKeys)
         swept = [key for key in fields if is_sweep(fields[key]) and not _takes_lists(known[key])]
+        swept = [key for key in swept if not (has_set and key == NESTED)]
         if not sweeps:
             swept = [key for key in swept if not _is_array(fields[key], known[key])]
         axes = [sweep(fields[key], key) for key in swept]
-        within_limit(prod(map(len, axes)), node)
-        for values in product(*axes):
+        sets = choices(section, fields[NESTED], sweeps=sweeps) if has_set else [None]
+        within_limit(prod(map(len, axes)) * len(sets), node)
+        for own_set, *values in product(sets, *axes):
             chosen = fields | dict(zip(swept, values, strict=True))
+            chosen |= {NESTED: own_set.node.holding(own_set.part)} if own_set else {}
             part = build(cls, node.holding(chosen), cls.name, section)
-            yield _choice(part, node, naming_key, chosen, frozenset(swept + swept_name))
+            choice = _choice(part, node, naming_key, chosen, frozenset(swept + swept_name))
+            yield _with_set(choice, own_set) if own_set else choice
+
+
+def _with_set(loss: Choice[Any], own: Choice[Any]) -> Choice[Any]:
+    """A table shows the set's kind under `constraint`, and its keys beside the loss's."""
+    values = {NESTED if key == "kind" else key: value for key, value in own.values.items()}
+    swept = {NESTED if key == "kind" else key for key in own.swept}
+    return Choice(loss.part, loss.node, loss.values | values, loss.swept | swept)
 
 
 def _classes(section: str, node: Node, given: dict[str, Node]) -> tuple[list[Any], list[str]]:
@@ -124,7 +140,7 @@ def _choice(
     values: dict[str, Any] = {naming_key: vars(type(part)).get("name") or type(part).__name__}
     for name, field in type(part).model_fields.items():
         key, value = field.alias or name, getattr(part, name)
-        if isinstance(value, Path | tuple):
+        if isinstance(value, Path | tuple | dict):
             value = str(written[key].plain() if key in written else value)
         elif isinstance(value, np.ndarray):
             value = f"array {zlib.crc32(value.tobytes()):08x}"

@@ -9,7 +9,7 @@ from sketchrun.core.parts import canonical
 from sketchrun.files.distributed.listing import names_parquet_files
 from sketchrun.files.formats import SUFFIXES
 from sketchrun.files.text import decode
-from sketchrun.problems import PROBLEMS
+from sketchrun.objective import PROBLEMS
 
 _LOOKED_AT = 2**16
 _YAML = re.compile(

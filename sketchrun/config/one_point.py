@@ -1,10 +1,9 @@
 """A config as one solve: the one point that it names, and its m or its δ."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sketchrun.config.labels import label
 from sketchrun.config.loading import OPTIONS, Config
-from sketchrun.config.node import Node
 from sketchrun.config.points import Combination, combinations
 
 
@@ -19,12 +18,7 @@ class OnePoint:
 
 
 def one_point(config: Config) -> OnePoint:
-    def without_sizes(case: Node) -> Node:
-        kept = {key: node for key, node in case.value.items() if key != "alpha"}
-        return case.holding(kept | {"m": case.holding(1)})
-
-    cases = {name: without_sizes(case) for name, case in config.cases.items()}
-    found = combinations(replace(config, cases=cases))
+    found = combinations(config, sized=False)
     if len(found) > 1:
         rows = label(found)
         swept = [key for key in rows[0] if len({row[key] for row in rows}) > 1]

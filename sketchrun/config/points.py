@@ -17,7 +17,7 @@ from sketchrun.data.source import Source
 from sketchrun.fitting import Instance
 from sketchrun.methods import Method, default_method
 from sketchrun.methods.right import Adaptive
-from sketchrun.problems import Problem
+from sketchrun.objective import Problem
 from sketchrun.sketches import Sketch
 from sketchrun.solvers import Solver
 
@@ -59,11 +59,11 @@ class Combination:
             return self.size.formula.size_on(instance, self.variables)
 
 
-def combinations(config: Config, sketch: str = "gaussian") -> list[Combination]:
-    """`sketch` is the default."""
+def combinations(config: Config, sketch: str = "gaussian", sized: bool = True) -> list[Combination]:
+    """`sketch` is the default. Unless they are to be `sized`, m and alpha are passed over."""
     found: list[Combination] = []
     for label, case in config.cases.items():
-        for combination in _of_case(label, case, sketch):
+        for combination in _of_case(label, case, sketch, sized):
             found.append(combination)
             within_limit(len(found), case)
     for case in config.cases.values():
@@ -71,8 +71,10 @@ def combinations(config: Config, sketch: str = "gaussian") -> list[Combination]:
     return found
 
 
-def _of_case(label: str | None, case: Node, sketch: str) -> Iterator[Combination]:
+def _of_case(label: str | None, case: Node, sketch: str, sized: bool) -> Iterator[Combination]:
     top = {key: node for key, node in case.value.items() if node.value is not None}
+    if not sized:
+        top = {key: node for key, node in top.items() if key != "alpha"} | {"m": case.holding(1)}
     for key in ("data", "problem"):
         if key not in top:
             raise case.error(f"the config needs the key {key!r}")
@@ -89,7 +91,10 @@ def _of_case(label: str | None, case: Node, sketch: str) -> Iterator[Combination
             k: canonical(v.value) if isinstance(v.value, str) else v.value
             for k, v in options.items()
         }
-        methods = top.get("method", case.holding(default_method(problem.part)))
+        with placed(problem.node):
+            methods = top.get("method") or case.holding(
+                default_method(problem.part, sized and bool(sizes))
+            )
         solvers = choices("solver", top.get("solver", case.holding("auto")), options)
         for method, solver in product(choices("method", methods, options), solvers):
             _require_fit(source, problem, method, solver)

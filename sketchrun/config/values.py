@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from sketchrun.config.node import Node
 from sketchrun.core.errors import unknown
-from sketchrun.core.parts import Finite, Positive, Settings, alternatives
+from sketchrun.core.parts import Finite, Part, Positive, Settings, alternatives
 
 MAX_POINTS = 100_000
 
@@ -108,6 +108,7 @@ def within_limit(count: float, node: Node) -> None:
 
 def shown(node: Node) -> str:
     text = "nothing" if node.value is None else repr(node.plain())
+    text = repr(node.value.name) if isinstance(node.value, Part) and node.value.name else text
     return text if len(text) < 60 else text[:57] + "…"
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-_SYNONYMS = {"ridge": "square", "ols": "least_squares", "nnls": "nonnegative", "lad": "l1"}
+_SYNONYMS = {"ols": "least_squares", "nnls": "nonnegative", "lad": "l1"}
 """What other tools call our problems."""
 
 

@@ -105,8 +105,8 @@ def register(name: str) -> Callable[[type[P]], type[P]]:
     Returns
     -------
     callable
-        A decorator for a subclass of `Sketch`, `Constraint`, `SmoothLoss`, `Solver`, `Method` or
-        `Metric`.
+        A decorator for a subclass of `Sketch`, `Constraint`, `Loss`, `SmoothLoss`, `Solver`,
+        `Method` or `Metric`.
 
     Examples
     --------

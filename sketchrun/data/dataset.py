@@ -111,6 +111,14 @@ class Dataset:
         return self.mean_of(self.y)
 
     @cached_property
+    def offset_mean(self) -> float:
+        return 0.0 if self.offset is None else float(self.mean_of(self.offset))
+
+    @property
+    def column_names(self) -> tuple[str, ...]:
+        return self.names or tuple(f"x{j + 1}" for j in range(self.matrix.shape[1]))
+
+    @cached_property
     def y_spread(self) -> np.ndarray:
         """Each target's sum of squares about its mean."""
         if self.moments:

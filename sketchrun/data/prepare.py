@@ -13,6 +13,7 @@ from sketchrun.data.convolution import Architecture, learn
 from sketchrun.data.dataset import LARGE, Dataset
 from sketchrun.data.footprint import Footprint
 from sketchrun.data.fourier import FourierFeatures
+from sketchrun.data.magnitudes import require_magnitudes
 from sketchrun.linalg.matrix import Dense, Matrix, as_matrix
 from sketchrun.linalg.views import Shifted
 
@@ -28,6 +29,7 @@ def prepare(
     layer: Architecture | None = None,
 ) -> Dataset:
     """The convolutional layer, standardising, then `features`: how many Fourier ones, and gamma."""
+    require_magnitudes(data)
     if layer or features:
         Footprint.of(data, layer, features[0] if features else 0).require()
     if layer:
@@ -40,8 +42,10 @@ def prepare(
 
 
 def _standardized(data: Dataset) -> Dataset:
-    mean = data.column_means
-    deviation = data.column_deviations
+    with np.errstate(all="ignore"):
+        mean, deviation = data.column_means, data.column_deviations
+    if not (np.isfinite(deviation) & (deviation > 0)).all():
+        require_magnitudes(data, all_rows=True)
     scale = np.where(deviation > 0, deviation, 1.0)
     return replace(
         data,

@@ -12,10 +12,11 @@ from sklearn.metrics import accuracy_score, r2_score
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
+from sketchrun.data.magnitudes import require_magnitudes
 from sketchrun.fitting import Fit, Instance, Request, fits_of, instances_of
 from sketchrun.linalg.distributed import is_dask
 from sketchrun.methods import Draw
-from sketchrun.problems import Problem
+from sketchrun.objective import Problem
 from sketchrun.sketches import CountSketch
 from sketchrun.solvers import Auto, Status
 
@@ -87,6 +88,7 @@ class Certified(BaseEstimator):
 
 
 def posed(data: Dataset, problem: Problem) -> list[Instance]:
+    require_magnitudes(data)
     return instances_of(data, problem, _PRECISELY.solver)
 
 

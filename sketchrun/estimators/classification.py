@@ -16,7 +16,7 @@ from sketchrun.estimators.inputs import with_labels
 from sketchrun.fitting import Fit
 from sketchrun.linalg.distributed import refused
 from sketchrun.linalg.factor import nonzero
-from sketchrun.problems.losses.smooth import Logistic, Multinomial
+from sketchrun.objective.losses.smooth import Logistic, Multinomial
 from sketchrun.solvers import Status
 
 _VANISHING = (1e-10, 1e-12, 1e-14, 1e-16, 1e-18, 1e-20)

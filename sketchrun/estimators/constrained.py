@@ -10,7 +10,7 @@ from sketchrun.core.errors import InputError
 from sketchrun.estimators.base import Certified, posed, solved
 from sketchrun.estimators.distributed import blockwise
 from sketchrun.estimators.inputs import with_numbers
-from sketchrun.problems import Constraint
+from sketchrun.objective import Constraint
 
 
 class ConstrainedRegression(Certified, MultiOutputMixin, RegressorMixin, BaseEstimator):

@@ -12,9 +12,11 @@ from sketchrun.data.dataset import Dataset
 from sketchrun.estimators.base import Certified, iterations, posed, solved
 from sketchrun.estimators.distributed import blockwise
 from sketchrun.estimators.inputs import with_numbers
-from sketchrun.problems import LeastSquares, NonNegative, Problem, Unconstrained
-from sketchrun.problems.constraints import penalized
-from sketchrun.problems.losses.smooth import Square
+from sketchrun.linalg.cholesky import factorize
+from sketchrun.objective import LeastSquares, NonNegative, Problem, Unconstrained
+from sketchrun.objective.losses.smooth import Square
+from sketchrun.objective.sets import penalized
+from sketchrun.solvers import Solution
 
 _DEFAULT_CUTOFF = 1e-6
 """Of scikit-learn's LinearRegression, for the singular values of a dense matrix."""
@@ -63,7 +65,7 @@ class LinearRegression(Certified, linear_model.LinearRegression):
         for stale in ("rank_", "singular_"):
             self.__dict__.pop(stale, None)
         if not (issparse(data.A) or self.positive):
-            self._keep_spectrum(instances[0].program)
+            self._keep_spectrum(instances[0].program, fits[0].solution)
         self._keep(data, fits)
         return self
 
@@ -71,14 +73,14 @@ class LinearRegression(Certified, linear_model.LinearRegression):
         coefficients, intercept = super()._shaped(data, rows, offsets)
         return rows if data.targets else coefficients, intercept
 
-    def _keep_spectrum(self, program: LeastSquares) -> None:
-        root, tol = program.root(), getattr(self, "tol", 0.0)
-        values = svdvals(root.R)
-        if tol > _DEFAULT_CUTOFF and root.rank and values[-1] < tol * values[0]:
+    def _keep_spectrum(self, program: LeastSquares, solution: Solution) -> None:
+        factor, tol = solution.factor_of(program) or factorize(program.A), getattr(self, "tol", 0.0)
+        values = svdvals(factor.R)
+        if tol > _DEFAULT_CUTOFF and factor.rank and values[-1] < tol * values[0]:
             raise self._unsupported("tol", "it would cut off singular values of X; use Ridge")
-        self.rank_ = root.rank
-        if not root.distortion:
-            self.singular_ = np.pad(values, (0, min(program.A.shape) - root.rank))
+        self.rank_ = factor.rank
+        if not factor.distortion:
+            self.singular_ = np.pad(values, (0, min(program.A.shape) - factor.rank))
 
 
 class Ridge(Certified, linear_model.Ridge):

@@ -3,15 +3,15 @@
 from sketchrun.fitting.fit import Request
 from sketchrun.linalg.distributed import refused
 from sketchrun.methods.subspace import Subspace
-from sketchrun.problems import SVM, Loss, Problem
+from sketchrun.objective import SVM, Loss, Problem
 
 
 def require_summable(problem: Problem) -> None:
     if isinstance(problem, Loss) and problem.kernel:
         raise refused(f"the kernel form of {problem.name}")
-    if isinstance(problem, SVM) or (isinstance(problem, Loss) and not problem.smooth):
-        smooth = "squared_hinge or logistic" if problem.target == "label" else "square"
-        raise refused(f"the problem {problem.name}", f"use a smooth loss, such as {smooth}")
+    if isinstance(problem, SVM) or (isinstance(problem, Loss) and not problem.by_rows):
+        other = "squared_hinge or hinge" if problem.target == "label" else "l1 or quantile"
+        raise refused(f"the problem {problem.name}", f"use {other}")
 
 
 def require_by_passes(request: Request) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from sketchrun.core.memory import require_memory
 from sketchrun.core.streams import stream
+from sketchrun.fitting.attempts import solve_as_planned
 from sketchrun.fitting.instance import Instance
-from sketchrun.fitting.routes import cheapest
 from sketchrun.methods import Draw, Method
 from sketchrun.solvers import Phases, Solution, Solver
 
@@ -39,10 +39,10 @@ class Request:
 
 
 def fit(instance: Instance, request: Request, state: Any = None) -> Solution:
-    """`state` is from `request.method.init`. Fits that share it share their products."""
+    """`state` is what fits may share: from `request.method.init` or, without one, a solver's."""
     program, method, solver = instance.program, request.method, request.seeded
     if method is None:
-        return cheapest(program, request.delta, request.draw, solver)
+        return solve_as_planned(program, solver, request.draw, request.delta, state)
     if not method.sketches and not solver.budgeted:
         return instance.exact
     if request.m or not method.sketches:

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar, cast
 
+import numpy as np
+
 from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import Dataset
+from sketchrun.fitting.attempts import solve_as_planned
+from sketchrun.fitting.optimum import require_optimum
 from sketchrun.linalg.factor import leading_cholesky, numerical_rank
-from sketchrun.methods.full import solve_in_full
-from sketchrun.problems import Problem, Program
+from sketchrun.objective import Problem, Program
 from sketchrun.solvers import Solution, Solver
 
 T = TypeVar("T")
@@ -32,7 +35,9 @@ class Instance(Generic[P]):
 
     @cached_property
     def exact(self) -> Solution:
-        return solve_in_full(self.program, self.solver)
+        found = solve_as_planned(self.program, self.solver)
+        require_optimum(self.data, self.program, found)
+        return found
 
     @cached_property
     def optimum(self) -> float:
@@ -52,9 +57,9 @@ class Instance(Generic[P]):
         A = self.program.A
         n, d = A.shape
         require_memory(40.0 * d * min(n, d), f"the rank of a {n} × {d} matrix")
-        root = getattr(self.program, "known_root", None)
-        if (root and root.rank == d and root.amplification < 1e5) or (
-            n >= d and leading_cholesky(A.gram())[1] == d
+        factor = self.exact.factor_of(self.program) if "exact" in vars(self) else None
+        if (factor and factor.rank == d and factor.inverse_norm < 1e5) or (
+            n >= d and not np.any(A.centred_by) and leading_cholesky(A.gram())[1] == d
         ):
             return d
         return numerical_rank(A)

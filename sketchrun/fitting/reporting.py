@@ -1,35 +1,32 @@
 """From a fit to a `Result`: the data's own units, the accuracy, the score and the notes."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from sketchrun.certify import Accuracy
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
+from sketchrun.data.magnitudes import SAFE, SQUARABLE, require_magnitudes
+from sketchrun.fitting.attempts import solve_as_planned
 from sketchrun.fitting.distributed import require_by_passes, require_summable
 from sketchrun.fitting.fit import Request, fit
 from sketchrun.fitting.instance import Instance
+from sketchrun.fitting.notes import on_approximation, on_dependence, on_prices, on_standardizing
+from sketchrun.fitting.optimum import require_optimum
 from sketchrun.fitting.result import Result
 from sketchrun.fitting.score import score
 from sketchrun.linalg.matrix import Matrix, as_matrix
 from sketchrun.linalg.views import Shifted
-from sketchrun.problems import (
-    SVM,
-    Accuracy,
-    Constraint,
-    LeastSquares,
-    Loss,
-    NonNegative,
-    Problem,
-    Simplex,
-    Unconstrained,
-)
-from sketchrun.problems.kernel import kernel_matrix
-from sketchrun.solvers import Phases, Solution, Solver, worst
-from sketchrun.solvers.refined import Refined
+from sketchrun.objective import SVM, Constraint, Loss, Problem, Simplex
+from sketchrun.objective.kernel import kernel_matrix
+from sketchrun.planning import Shape
+from sketchrun.solvers import Auto, Phases, Solution, Solver, Status, worst
+from sketchrun.solvers.refined import Refined, factor_of
 
 _SOLVERS = {
     "refined": "the Gram matrix, factored and refined",
@@ -43,7 +40,7 @@ def instances_of(data: Dataset, problem: Problem, solver: Solver) -> list[Instan
     """One, or one for each target where the problem fits them one at a time."""
     if data.matrix.is_distributed:
         require_summable(problem)
-    if data.standardized_by is not None and type(problem) is Simplex:
+    if data.standardized_by is not None and type(problem.terms().constraint) is Simplex:
         raise InputError("with standardize, the simplex's weights would not sum to 1; leave it off")
     if not (isinstance(problem, Constraint) and data.y is not None and data.y.ndim == 2):
         return [Instance(data, problem, solver)]
@@ -55,6 +52,8 @@ def result_of(data: Dataset, instances: list[Instance], request: Request, loadin
     began, problem, several = perf_counter(), instances[0].problem, instances[0].data is not data
     with np.errstate(all="ignore"):  # the status says what went wrong
         fits = list(fits_of(instances, request))
+        for instance, one in zip(instances, fits, strict=True):
+            require_optimum(data, instance.program, one.solution)
         stacked: Any = (lambda v: np.stack(v, axis=-1)) if several else (lambda v: v[0])
         weights, intercept = (stacked([one.model[i] for one in fits]) for i in (0, 1))
         off = stacked([one.off for one in fits])
@@ -64,14 +63,14 @@ def result_of(data: Dataset, instances: list[Instance], request: Request, loadin
     accuracy = max(one.accuracy.value for one in fits)
     if m and isinstance(problem, Loss):
         error = accuracy
-    names = data.names or tuple(f"x{i + 1}" for i in range(len(weights)))
-    names = tuple(f"sample {i + 1}" for i in range(len(weights))) if kernel else names
+    names = tuple(f"sample {i + 1}" for i in range(len(weights))) if kernel else data.column_names
+    notes = [*data.notes, *on_standardizing(data, problem), *on_prices(data, problem)]
+    notes += on_dependence(instances[0], solutions[0])
     phases = Phases(*np.sum([solution.phases for solution in solutions], axis=0).tolist())
     checking = max(perf_counter() - began - sum(phases), 0.0)
     scores = [one.score for one in fits if one.score is not None]
-    notes = [*data.notes, *_on_standardizing(data, problem)]
     if m and not request.m:
-        notes.append(_on_approximation(error, off, weights, names))
+        notes.append(on_approximation(error, off, weights, names))
     elif not m and (request.method.approximates if request.method else request.delta):
         notes.append("a sketch that accurate would not pay here, so the problem was solved exactly")
     return Result(
@@ -90,7 +89,9 @@ def result_of(data: Dataset, instances: list[Instance], request: Request, loadin
         coefficient_error=error if m else np.nan,
         score=float(np.mean(scores)) if scores else None,
         targets=data.targets,
+        link=getattr(problem, "link_name", "identity"),
         _encode=_encoder(data, problem),
+        _read_offset=data.read_offset,
     )
 
 
@@ -114,25 +115,64 @@ def fits_of(instances: list[Instance], request: Request) -> Iterator[Fit]:
     state = method.init(request.draw) if method else None
     if len(instances) > 1 and method is None:
         request = replace(request, delta=None)
-        if len(instances) > 2 and Refined().suits(first):
-            first.root()  # each target then takes three passes, where a sketch needs twenty
+        if len(instances) > 2 and Refined().fits(first.terms, Shape.of(first)):
+            # Each target then takes three passes, where a sketch needs twenty.
+            state = Solution(first.zeros(), factor=factor_of(first))
     for instance in instances:
-        program, data, problem = instance.program, instance.data, instance.problem
-        if isinstance(program, LeastSquares):
-            program.known_root = first.known_root
-        solution = fit(instance, request, state)
-        accuracy = solution.accuracy
-        if accuracy is None and method and solution.m:
-            accuracy = method.accuracy(program, solution, state)
-        accuracy = accuracy or program.accuracy(solution.x, solution.dual)
-        model = problem.linear_model(data, solution.x, None if solution.m else solution.dual)
-        own = _in_own_units(data, problem, *model)
-        off = np.full_like(own[0], np.nan)
-        if accuracy.nearer is not None:
-            nearer = problem.coefficients(data, accuracy.nearer)
-            off = _in_own_units(data, problem, *nearer)[0] - own[0]
-        objective = program.objective(solution.x)
-        yield Fit(solution, accuracy, objective, score(instance, solution.x, *model), own, off)
+        with _blaming_magnitudes(instance.data):
+            found = _fit_of(instance, request, state)
+        if found.solution.status == Status.UNCERTIFIED and found.solution.escape is None:
+            require_magnitudes(instance.data, SAFE, all_rows=True)
+        elif not found.solution.m and instance.program.A.column_norms.min() < 1 / SQUARABLE:
+            require_magnitudes(instance.data, all_rows=True)
+        if method is None and found.solution.factor_of(instance.program):
+            state = Solution(first.zeros(), factor=found.solution.factor)
+        yield found
+
+
+@contextmanager
+def _blaming_magnitudes(data: Dataset) -> Iterator[None]:
+    try:
+        yield
+    except (ArithmeticError, ValueError, RuntimeError) as error:
+        if not isinstance(error, InputError):
+            require_magnitudes(data, SAFE, all_rows=True)
+        raise
+
+
+def _fit_of(instance: Instance, request: Request, state: Any) -> Fit:
+    program, data, problem = instance.program, instance.data, instance.problem
+    solution = fit(instance, request, state)
+    accuracy = solution.accuracy
+    if accuracy is None and request.method and solution.m:
+        accuracy = request.method.accuracy(program, solution, state)
+    accuracy = accuracy or solution.certificate_on(program).accuracy
+    model, objective = problem.coefficients(data, solution.x), program.objective(solution.x)
+    may_go_on = solution.status == Status.OPTIMAL or type(request.solver) is Auto
+    if isinstance(problem, SVM) and not solution.m and may_go_on:
+        primal, model, least = _in_the_primal(data, problem, model)
+        if solution.status != Status.OPTIMAL:
+            objective, accuracy = least, Accuracy.of_cost(1.0, primal.gap, "estimate")
+        solution = solution.but(status=primal.status, gap=primal.gap)
+    own = _in_own_units(data, problem, *model)
+    off = np.full_like(own[0], np.nan)
+    if accuracy.nearer is not None:
+        nearer = problem.coefficients(data, accuracy.nearer)
+        off = _in_own_units(data, problem, *nearer)[0] - own[0]
+    return Fit(solution, accuracy, objective, score(instance, solution.x, *model), own, off)
+
+
+def _in_the_primal(data: Dataset, svm: SVM, model: Any) -> tuple[Solution, Any, float]:
+    """The dual's weights are a sum that can cancel, so they are certified, or else found anew.
+
+    Returns the primal solution, its model, and the dual's optimum that it implies.
+    """
+    loss = svm.primal()
+    program, x = loss.program(data), np.append(model[0], [model[1]] * data.intercept)
+    found = Solution(x[:, None]).judged(program)
+    if found.status != Status.OPTIMAL or not found.gap <= program.tolerance**1.5:
+        found = min(solve_as_planned(program, Auto()), found, key=lambda one: one.gap)
+    return found, loss.coefficients(data, found.x), 1 / (2 * svm.C**2 * program.objective(found.x))
 
 
 def _in_own_units(
@@ -155,32 +195,6 @@ def _route(solution: Solution, request: Request) -> str:
         known = None if solution.m else _SOLVERS.get(solution.route)
         return known or f"{sketched}, by the solver {solution.route}"
     return solution.route or "the full problem"
-
-
-def _on_standardizing(data: Dataset, problem: Problem) -> Iterator[str]:
-    if data.standardized_by is None:
-        return
-    if not data.intercept:
-        yield (
-            "standardize centred the columns but no intercept was fitted, so the model predicts 0 "
-            "at the mean row; `intercept: true` fits one"
-        )
-    if not isinstance(problem, Unconstrained | NonNegative):
-        what = "penalty" if isinstance(problem, Loss | SVM) else "constraint or penalty"
-        yield f"with standardize, the {what} applies to the standardised columns' coefficients"
-
-
-def _on_approximation(
-    error: float, off: np.ndarray, weights: np.ndarray, names: tuple[str, ...]
-) -> str:
-    if not np.isfinite(error):
-        return "the coefficients are approximate, and this sketch is too small to tell how far off"
-    percent = float(f"{100 * error:.2g}")
-    note = f"the coefficients are approximate: they may be off by {percent:g}% of their norm"
-    if np.isfinite(off).all():
-        furthest = np.unravel_index(np.abs(off).argmax(), off.shape)
-        note += f", and {names[furthest[0]]} = {weights[furthest]:.3g} by {abs(off[furthest]):.2g}"
-    return note
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ QUICK_TO_FACTOR = 2000
 """A dense matrix of this many columns factors in about a second, so a solver may do so often."""
 FACTORABLE = 5000
 """Past this many columns a dense factor takes 200 MB and its SVD a minute: iterate instead."""
+_CENTRING = 32
+"""Roundings of a column's mean that its centred entries may be off by."""
 
 
 def nonzero(values: np.ndarray) -> np.ndarray:
@@ -22,24 +24,24 @@ def nonzero(values: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class _Factor:
+class _Triangle:
     """Of some rows. The sum of two is that of both, so a sum over blocks is a tree of QRs."""
 
     R: np.ndarray
 
     @staticmethod
-    def of(block: Matrix, y: np.ndarray) -> "_Factor":
-        return _Factor(np.column_stack(compress(block, y)))
+    def of(block: Matrix, y: np.ndarray) -> "_Triangle":
+        return _Triangle(np.column_stack(compress(block, y)))
 
-    def __add__(self, other: "_Factor") -> "_Factor":
-        return _Factor(np.asarray(np.linalg.qr(np.vstack([self.R, other.R]), mode="r")))
+    def __add__(self, other: "_Triangle") -> "_Triangle":
+        return _Triangle(np.asarray(np.linalg.qr(np.vstack([self.R, other.R]), mode="r")))
 
 
 def compress(A: Matrix, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """R and z of at most d + 1 rows with ‖Rx − z‖ = ‖Ax − y‖ for all x, by a streaming QR."""
     d = A.shape[1]
     if A.is_distributed:
-        held = A.total(_Factor.of, y, least_rows=4 * d).R
+        held = A.total(_Triangle.of, y, least_rows=4 * d).R
         return held[:, :d], held[:, d]
     held = np.empty((0, d + 1))
     for span, block in A.blocks(least_rows=4 * d):
@@ -54,14 +56,18 @@ def normal_equations(A: Matrix, y: np.ndarray, least_rows: int) -> tuple[Any, ..
     return A.total(lambda A, y: (A.gram(), A.tdot(y), float(y @ y)), y, least_rows=least_rows)
 
 
-def unit_column_svd(A: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """U, s, W with A = U diag(s) W, cut to a numerical rank that the columns' units do not affect.
+def unit_column_svd(R: np.ndarray, A: Matrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """U, s, W with R = U diag(s) W, cut to a numerical rank that the columns' units do not affect.
 
-    `rows` is the number of rows that A had before it was compressed.
+    R is A, or what `compress` has made of it.
     """
-    norms = nonzero(np.linalg.norm(A, axis=0))
-    U, s, Vt = np.linalg.svd(A / norms, full_matrices=False)
-    keep = s > s[0] * EPS * min(max(rows, A.shape[1]), 1000)
+    norms = nonzero(np.linalg.norm(R, axis=0))
+    U, s, Vt = np.linalg.svd(R / norms, full_matrices=False)
+    keep = s > s[0] * EPS * min(max(A.shape), 1000)
+    # Centring leaves the rounding of what it took, which is no direction of the data.
+    keep &= s > _CENTRING * EPS * np.linalg.norm(
+        Vt * (A.centred_by / norms * R.any(axis=0)), axis=1
+    )
     return U[:, keep], s[keep], Vt[keep] * norms
 
 
@@ -73,7 +79,7 @@ def whitener(R: np.ndarray, s: np.ndarray, W: np.ndarray) -> np.ndarray:
 def least_norm_solution(A: Matrix, y: np.ndarray) -> np.ndarray:
     """The minimiser of ‖Ax − y‖ of least norm, whatever the rank."""
     R, z = compress(A, y)
-    U, s, W = unit_column_svd(R, A.shape[0])
+    U, s, W = unit_column_svd(R, A)
     norms = nonzero(np.linalg.norm(R, axis=0))
     wanted = (U.T @ z) / s
     x = (W / norms).T @ wanted / norms
@@ -85,7 +91,7 @@ def least_norm_solution(A: Matrix, y: np.ndarray) -> np.ndarray:
 
 
 def numerical_rank(A: Matrix) -> int:
-    return len(unit_column_svd(compress(A, np.zeros(A.shape[0]))[0], A.shape[0])[1])
+    return len(unit_column_svd(compress(A, np.zeros(A.shape[0]))[0], A)[1])
 
 
 def leading_cholesky(gram: np.ndarray, least_pivot: float = 1e-10) -> tuple[np.ndarray, int]:

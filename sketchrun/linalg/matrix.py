@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,8 @@ CACHED_ENTRIES = 2**20
 """A block of 8 MB stays in the cache from one product to the next, and hides Python's overhead."""
 ONE_BLOCK = 2**22
 """A pass over fewer entries than this takes milliseconds, which threads would not shorten."""
+GATHERED = 2**25
+"""The most entries of chosen columns that are copied: 256 MB."""
 _MOST_ROWS = 2**16
 """Of a block, so that memory does not grow with the rows of a narrow matrix."""
 _GRAM_ROWS = 2048
@@ -37,6 +39,16 @@ def as_matrix(data: Any) -> Matrix:
     if isinstance(data, Matrix):
         return data
     return Sparse(data) if sparse.issparse(data) else Dense(np.asarray(data))
+
+
+class Shaped(Protocol):
+    """A matrix, or a description of one."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def is_sparse(self) -> bool: ...
 
 
 class Matrix:
@@ -112,6 +124,14 @@ class Matrix:
     def columns(self, which: Any) -> np.ndarray:
         """The columns in a slice or an index array, not to be written to."""
         raise NotImplementedError
+
+    def take(self, chosen: np.ndarray) -> Matrix:
+        """Some columns as a matrix, which is as sparse and as distributed as this one."""
+        if self.is_distributed or self.shape[0] * len(chosen) > GATHERED:
+            return Columns(self, chosen)
+        part = Dense(self.columns(chosen))
+        part.centred_by = np.broadcast_to(self.centred_by, self.shape[1])[chosen]
+        return part
 
     def toarray(self) -> np.ndarray:
         return self.columns(slice(None))
@@ -247,6 +267,9 @@ class Sparse(Matrix):
     def columns(self, which: Any) -> np.ndarray:
         return self._by_column[:, which].toarray()
 
+    def take(self, chosen: np.ndarray) -> Sparse:
+        return Sparse(self.array[:, chosen])
+
     def explicit(self) -> Any:
         return self.array
 
@@ -276,3 +299,41 @@ class Sparse(Matrix):
     @cached_property
     def _by_column(self) -> Any:
         return self.array.tocsc()
+
+
+class Columns(Matrix):
+    """Some columns of a matrix, gathered a block of rows at a time."""
+
+    def __init__(self, inner: Matrix, chosen: np.ndarray) -> None:
+        self.inner, self.chosen = inner, chosen
+        self.shape = inner.shape[0], len(chosen)
+        self.stored = inner.stored * len(chosen) // inner.shape[1]
+        self.centred_by = np.broadcast_to(inner.centred_by, inner.shape[1])[chosen]
+
+    @property
+    def is_distributed(self) -> bool:
+        return self.inner.is_distributed
+
+    def total(self, function: Callable[..., Any], *beside: Any, least_rows: int = 1) -> Any:
+        return self.inner.total(self._of_inner(function), *beside)
+
+    def by_row(self, function: Callable[..., np.ndarray], *beside: Any) -> Any:
+        return self.inner.by_row(self._of_inner(function), *beside)
+
+    def _of_inner(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        chosen = self.chosen
+        return lambda block, *parts: function(block.take(chosen), *parts)
+
+    def dot(self, x: np.ndarray) -> np.ndarray:
+        padded = np.zeros((self.inner.shape[1], *x.shape[1:]))
+        padded[self.chosen] = x
+        return self.inner.dot(padded)
+
+    def tdot(self, r: np.ndarray) -> np.ndarray:
+        return self.inner.tdot(r)[self.chosen]
+
+    def rows(self, which: Any) -> Matrix:
+        return self.inner.rows(which).take(self.chosen)
+
+    def columns(self, which: Any) -> np.ndarray:
+        return self.inner.columns(self.chosen[which])

@@ -107,6 +107,9 @@ class Stacked(Matrix):
     def columns(self, which: Any) -> np.ndarray:
         return np.vstack([self.top.columns(which), self.bottom.columns(which)])
 
+    def take(self, chosen: np.ndarray) -> Matrix:
+        return Stacked(self.top.take(chosen), self.bottom.take(chosen))
+
     def explicit(self) -> Any:
         parts = [sparse.csr_array(part.explicit()) for part in (self.top, self.bottom)]
         return sparse.vstack(parts, format="csr")

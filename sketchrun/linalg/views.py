@@ -20,17 +20,18 @@ _CONSTANT = 1e-14
 _SAMPLE_ENTRIES = 2**18
 
 
-def _first_rows(A: Matrix) -> np.ndarray:
+def first_rows(A: Matrix) -> np.ndarray:
+    """A sample that costs no pass, even of distributed data."""
     return A.rows(slice(0, min(A.shape[0], 1024, max(_SAMPLE_ENTRIES // A.shape[1], 8)))).toarray()
 
 
 def typical_row(A: Matrix) -> np.ndarray:
-    return np.median(_first_rows(A), axis=0)
+    return np.median(first_rows(A), axis=0)
 
 
 def far_columns(A: Matrix, mean: np.ndarray) -> np.ndarray:
     """Which columns have a mean that dwarfs their spread, as time stamps do; by the first rows."""
-    return np.abs(mean) > _FAR * np.sqrt(np.mean((_first_rows(A) - mean) ** 2, axis=0))
+    return np.abs(mean) > _FAR * np.sqrt(np.mean((first_rows(A) - mean) ** 2, axis=0))
 
 
 def constant_columns(centred_norms: np.ndarray, mean: np.ndarray, n: int) -> np.ndarray:
@@ -122,6 +123,13 @@ class Shifted(Matrix):
         block *= self.gain[which]
         return block
 
+    def take(self, chosen: np.ndarray) -> Matrix:
+        if not self.is_sparse:
+            return super().take(chosen)
+        with np.errstate(divide="ignore"):  # a constant column has no gain
+            scale = 1 / self.gain[chosen]
+        return Shifted(self.inner.take(chosen), self.mean[chosen], scale, keep_constants=True)
+
     def gram(self) -> np.ndarray:
         return self.gram_at_once() if isinstance(self.inner, Sparse) else super().gram()
 
@@ -198,6 +206,13 @@ class Weighted(Matrix):
         block = np.column_stack([block, self.roots]) if len(chosen) > d else block.copy()
         block[:, chosen == d] = 1
         return block * self.roots[:, None]
+
+    def take(self, chosen: np.ndarray) -> Matrix:
+        """`chosen` is in rising order if it has the column of ones."""
+        own = chosen[chosen < self.inner.shape[1]]
+        if not (self.is_sparse and len(own)):
+            return super().take(chosen)
+        return Weighted(self.inner.take(own), self.roots, len(own) < len(chosen))
 
     def explicit(self) -> Any:
         if isinstance(self.inner, Sparse) and not self.ones:

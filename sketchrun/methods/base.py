@@ -6,14 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from sketchrun.certify import Accuracy
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Part, Registry
 from sketchrun.methods.draw import Draw
-from sketchrun.problems import Accuracy, Constraint, Problem
+from sketchrun.objective import Constraint, Objective, Problem
 from sketchrun.sketches import CountSketch, Sketch
 from sketchrun.solvers import Phases, Solution, Solver
 
 METHODS: Registry[Method] = Registry("method")
+RIDGE_ALONE = "an ℓ2 penalty on every column, with no l1_ratio and no constraint"
 
 
 class Method(Part):
@@ -50,7 +52,7 @@ class Method(Part):
 
     def accuracy(self, program: Any, solution: Solution, state: Any) -> Accuracy:
         """How good the solution is for the full program, found without solving that."""
-        return program.accuracy(solution.x, solution.dual)
+        return solution.certificate_on(program).accuracy
 
     def usual_sketch(self) -> Sketch:
         """For a solve that names none."""
@@ -73,8 +75,22 @@ class LeftMethod(Method):
     def refusal(self, problem: Problem, intercept: bool) -> str | None:
         if isinstance(problem, Constraint):
             return None
-        return "it sketches least-squares programs; try adaptive or oblivious"
+        return f"it sketches least-squares programs; try {default_method(problem, False)}"
 
 
-def default_method(problem: Problem) -> str:
-    return "one_shot" if isinstance(problem, Constraint) else "adaptive"
+def default_method(problem: Problem, sketches: bool = True) -> str:
+    """The usual sketching method. If there is none, `full` will do unless it must sketch."""
+    objective = problem.terms()
+    if objective.is_squares or has_dual_map(objective):
+        return "one_shot" if objective.is_squares else "adaptive"
+    if objective.has_smooth_loss or not sketches:
+        return "newton_sketch" if objective.has_smooth_loss else "full"
+    raise InputError(
+        f"no sketch applies to {problem.name} as it is posed here: a loss with kinks needs "
+        f"{RIDGE_ALONE}; leave out m and the sketch for a precise solve"
+    )
+
+
+def has_dual_map(objective: Objective) -> bool:
+    """Whether x* = −Aᵀz/λ for the dual solution z, which is what a right sketch recovers x by."""
+    return objective.is_unconstrained and objective.penalty.convexity > 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from sketchrun.core.streams import stream
 from sketchrun.linalg.matrix import Dense, Matrix, as_array, as_matrix
-from sketchrun.problems import LeastSquares
+from sketchrun.objective import LeastSquares
 from sketchrun.sketches import Sketch
 from sketchrun.sketches.distributed import distributed_products
 
@@ -34,9 +34,9 @@ class Draw:
         return self.sketch.products(matrices, m, self.rng(m, *purpose))
 
     def sketched(self, program: LeastSquares, m: int, *purpose: object) -> LeastSquares:
-        """min ‖S(Ax − y)‖² over the same set (Pilanci–Wainwright, equation 2)."""
-        SA, Sy = self.times([program.A, program.target], m, *purpose)
-        return LeastSquares(compact(SA), as_array(Sy)[:, 0], program.constraint)
+        """min ‖S(Ax − y)‖², with the same penalty and set (Pilanci–Wainwright, equation 2)."""
+        SA, Sy = self.times([program.data_term.A, program.data_term.target], m, *purpose)
+        return LeastSquares.of(compact(SA), as_array(Sy)[:, 0], program.terms)
 
 
 def compact(product: Any) -> Matrix:

@@ -11,13 +11,13 @@ import numpy as np
 from sketchrun.core.memory import require_memory
 from sketchrun.linalg.factor import orthonormal_basis, spectral_norm
 from sketchrun.linalg.matrix import Dense
-from sketchrun.problems import Regularized
-from sketchrun.problems.kernel import KernelProgram
+from sketchrun.objective import LossProgram
+from sketchrun.objective.kernel import KernelProgram
 
 
 @dataclass(frozen=True, eq=False)
 class Embedding:
-    program: Regularized
+    program: LossProgram
     """The first of the programs that it serves. They share their matrix."""
     Q: np.ndarray
     AQ: Dense
@@ -26,14 +26,14 @@ class Embedding:
     """Whether Q has orthonormal columns."""
 
     @staticmethod
-    def of(program: Regularized, Q: np.ndarray, began: float, whitened: bool = True) -> Embedding:
+    def of(program: LossProgram, Q: np.ndarray, began: float, whitened: bool = True) -> Embedding:
         A = program.A.as_stored
         precision = np.float64 if A is program.A else np.float32
         AQ = np.ascontiguousarray(A.dot(Q), precision)
         return Embedding(program, Q, Dense(AQ), perf_counter() - began, whitened)
 
     @staticmethod
-    def spanning(program: Regularized, V: np.ndarray, began: float) -> Embedding:
+    def spanning(program: LossProgram, V: np.ndarray, began: float) -> Embedding:
         """With an orthonormal basis of the columns of V."""
         if not isinstance(program, KernelProgram):
             return Embedding.of(program, orthonormal_basis(V), began)

@@ -4,11 +4,13 @@ from time import perf_counter
 
 import numpy as np
 
+from sketchrun.certify import Accuracy
 from sketchrun.core.parts import Count, register
 from sketchrun.methods.base import LeftMethod
-from sketchrun.methods.draw import Draw, compact
+from sketchrun.methods.draw import Draw
 from sketchrun.methods.suboptimality import quadratic_model, suboptimality
-from sketchrun.problems import Accuracy, LeastSquares
+from sketchrun.objective import LeastSquares
+from sketchrun.planning import Shape
 from sketchrun.solvers import Auto, Phases, Solution, Solver, Status, worst
 
 
@@ -24,14 +26,15 @@ class IterativeHessian(LeftMethod):
         values = [program.evaluate(x)[0]]
         for step in range(self.iterations):
             began = perf_counter()
-            SA = compact(state.times([program.A], max(m // self.iterations, 1), step)[0])
+            SA = state.sketched(program, max(m // self.iterations, 1), step).A
             sketched = perf_counter()
             model = quadratic_model(program, SA, x)
             if model is None:
                 return Solution(x, status=Status.DIVERGED, phases=seconds, m=m)
-            steps.append((solver if solver.suits(model) else Auto()).solve(model))
+            suits = solver.fits(model.terms, Shape.of(model)) and not solver.declines(model, None)
+            steps.append((solver if suits else Auto()).solve(model))
             x = steps[-1].x
-            values.append(program.evaluate(x)[0])
+            values.append(program.evaluate(x)[0] + program.l1_term(x))
             seconds = seconds.plus(sketched - began, perf_counter() - sketched)
             if values[-1] > 1e50 * values[1]:
                 break
@@ -42,5 +45,4 @@ class IterativeHessian(LeftMethod):
         return Solution(x, len(steps), status=status, gap=gap, phases=seconds, m=m)
 
     def accuracy(self, program: LeastSquares, solution: Solution, state: Draw) -> Accuracy:
-        SA = compact(state.times([program.A], solution.m or 1)[0])
-        return suboptimality(program, SA, solution.x)
+        return suboptimality(program, state.sketched(program, solution.m or 1).A, solution.x)

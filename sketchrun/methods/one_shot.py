@@ -1,17 +1,19 @@
 """Sketch and solve: minimise ‖S(Ax − y)‖² over the set (Pilanci–Wainwright, equation 2)."""
 
 from dataclasses import dataclass, field, replace
-from math import ceil, sqrt
+from math import ceil
 from time import perf_counter
 
 import numpy as np
 
+from sketchrun.certify import Accuracy
 from sketchrun.core.parts import register
 from sketchrun.linalg.matrix import Dense, Matrix, as_array
 from sketchrun.methods.base import LeftMethod
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.suboptimality import suboptimality
-from sketchrun.problems import Accuracy, LeastSquares, Polytope, Unconstrained
+from sketchrun.objective import LeastSquares, Polytope
+from sketchrun.planning.costs import one_shot_size
 from sketchrun.solvers import Phases, Solution, Solver, Status
 
 
@@ -38,17 +40,18 @@ class Products:
     def sketched(self, program: LeastSquares, m: int) -> tuple[LeastSquares, float]:
         """The sketched program, up to a factor, and its rows' share of the product's time."""
         size = max(m, self.draw.largest) if self.draw.sketch.nested else m
-        A, y, began = program.A, program.y, perf_counter()
+        rows, began = program.data_term, perf_counter()
+        A, y = rows.A, rows.y
         if A not in self.held or self.held[A].SA.shape[0] != size:
             self.held.pop(A, None)  # frees the old product before the new one is made
-            whole = self.draw.sketched(program, size)
+            whole = self.draw.sketched(rows, size)
             self.held[A] = _Product(_laid_out(whole), y, whole.y, perf_counter() - began)
         product = self.held[A]
         if program not in product.programs:
             if product.y is not y:  # another target, which meets the same S
-                (Sy,) = self.draw.times([program.target], size)
+                (Sy,) = self.draw.times([rows.target], size)
                 product.y, product.Sy = y, as_array(Sy)[:, 0]
-            product.programs[program] = LeastSquares(product.SA, product.Sy, program.constraint)
+            product.programs[program] = LeastSquares.of(product.SA, product.Sy, program.terms)
         return product.programs[program].head(m), product.seconds * m / size
 
 
@@ -63,10 +66,10 @@ class OneShot(LeftMethod):
         small, seconds = state.sketched(program, m)
         slot = program, type(solver)
         solution = state.starts[slot] = solver.solve(small, state.starts.get(slot))
-        unique = program.constraint.picks_one_solution
+        unique = program.terms.is_unconstrained  # every solver takes the least norm
         unique = unique or not small.is_zero(small.objective(solution.x), solution.x)
         phases = solution.phases.plus(seconds)
-        return solution.but(dual=None, phases=phases, unique=unique, m=m, route="")
+        return solution.but(dual=None, factor=None, phases=phases, unique=unique, m=m, route="")
 
     def accuracy(self, program: LeastSquares, solution: Solution, state: Products) -> Accuracy:
         return suboptimality(program, state.sketched(program, solution.m or 1)[0].A, solution.x)
@@ -75,9 +78,9 @@ class OneShot(LeftMethod):
         self, program: LeastSquares, delta: float, draw: Draw, solver: Solver
     ) -> Solution | Phases:
         """Draw ever larger sketches, until one is accurate enough or half the size of the data."""
-        (n, d), allowed = program.A.shape, delta * (2 + delta)
+        (n, d), allowed = program.data_term.A.shape, delta * (2 + delta)
         # A constraint may leave as few as one degree of freedom.
-        m = first_size(d if isinstance(program.constraint, Unconstrained) else 1, delta)
+        m = one_shot_size(d if program.terms.is_unconstrained else 1, delta)
         spent = Phases()
         while m < n / 2:
             state = Products(replace(draw, purpose=(draw.purpose, m)))
@@ -100,8 +103,3 @@ def _laid_out(sketched: LeastSquares) -> Matrix:
     ):
         return Dense(np.asfortranarray(A.array))
     return A
-
-
-def first_size(freedom: int, delta: float) -> int:
-    """The m at which the Gaussian law meets delta with two standard deviations to spare."""
-    return ceil(freedom + 1 + (1.3 * freedom + 2 * sqrt(2 * freedom)) / (delta * (2 + delta)))

@@ -12,7 +12,7 @@ from sketchrun.linalg.matrix import as_array
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.embedding import Embedding
 from sketchrun.methods.subspace import Embeddings, Subspace
-from sketchrun.problems import Problem, Regularized
+from sketchrun.objective import LossProgram, Problem
 from sketchrun.sketches import Uniform
 
 
@@ -27,7 +27,7 @@ class Oblivious(Subspace):
             return "the kernel form has no coordinates to project; try adaptive or nystrom"
         return super().refusal(problem, intercept)
 
-    def embed(self, program: Regularized, m: int, state: Embeddings) -> Embedding:
+    def embed(self, program: LossProgram, m: int, state: Embeddings) -> Embedding:
         if not (held := state.of(program, m)):
             began, draw = perf_counter(), state.draw
             Q = as_array(draw.sketch.matrix(m, program.d, draw.rng(m))).T
@@ -50,11 +50,11 @@ class Adaptive(Subspace):
     power: Annotated[int, Field(ge=0, le=1000)] = 0
     """q, the number of power iterations."""
 
-    def combinations(self, program: Regularized, m: int, draw: Draw) -> Any:
+    def combinations(self, program: LossProgram, m: int, draw: Draw) -> Any:
         """m combinations of the samples, a row each."""
         return draw.times([program.samples.as_stored], m)[0]
 
-    def embed(self, program: Regularized, m: int, state: Embeddings) -> Embedding:
+    def embed(self, program: LossProgram, m: int, state: Embeddings) -> Embedding:
         powers = state.of(program, m)
         while len(powers) <= self.power:
             began = perf_counter()
@@ -71,6 +71,6 @@ class Adaptive(Subspace):
 class Nystrom(Adaptive):
     """Q is an orthonormal basis of m rows of A, drawn without replacement, whatever the sketch."""
 
-    def combinations(self, program: Regularized, m: int, draw: Draw) -> np.ndarray:
+    def combinations(self, program: LossProgram, m: int, draw: Draw) -> np.ndarray:
         rows = min(m, program.A.shape[0])
         return Uniform(replace=False).apply(program.samples.as_stored, rows, draw.rng(m))

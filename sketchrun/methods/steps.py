@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from sketchrun.methods.embedding import Embedding
-from sketchrun.methods.search import Search
-from sketchrun.problems import Regularized, SmoothLoss
+from sketchrun.methods.search import Conjugate
+from sketchrun.objective import LossProgram, SmoothLoss
 from sketchrun.solvers import Phases, Solution, Solver
 
 Recovery = Literal["first_order", "projected", "line_search"]
@@ -18,7 +18,7 @@ Recovery = Literal["first_order", "projected", "line_search"]
 
 @dataclass(frozen=True)
 class Step:
-    small: Regularized
+    small: LossProgram
     solution: Solution
     zero_order: np.ndarray
     recovered: np.ndarray
@@ -29,7 +29,7 @@ class Step:
 
 
 def iterate(
-    program: Regularized,
+    program: LossProgram,
     embedding: Embedding,
     solver: Solver,
     recovery: Recovery,
@@ -37,7 +37,7 @@ def iterate(
 ) -> Iterator[Step]:
     """Lacotte–Pilanci, equation (47), in the variable b = a + Qᵀx. Ends only before an overflow."""
     Q, AQ, d, seconds = embedding.Q, embedding.AQ, program.d, Phases(embedding.seconds)
-    solution, search, image = None, Search(), None
+    solution, search, image = None, Conjugate(), None
     while x is None or np.abs(x).max() < 1e50:
         began = perf_counter()
         # The error of a first step, or of a solver on a budget, dwarfs single precision's.
@@ -65,23 +65,24 @@ def iterate(
             if recovery == "line_search":
                 outward, change = search.step(full, predictions, outward)
                 image = predictions + change - intercept.sum(axis=0)
+                image -= 0.0 if program.offset is None else program.offset
             x[:d] = zero_order[:d] + outward
         seconds, spent = seconds.plus(solve=solved - began), perf_counter() - solved
         yield Step(small, solution, zero_order, x, seconds, spent)
         seconds = seconds.plus(recover=spent)
 
 
-def through_dual(program: Regularized, dual: np.ndarray, intercept: np.ndarray) -> np.ndarray:
+def through_dual(program: LossProgram, dual: np.ndarray, intercept: np.ndarray) -> np.ndarray:
     """The first-order estimator −Aᵀz/λ (Lacotte–Pilanci, equation 13)."""
-    return np.vstack([-program.lift(dual) / program.loss.lambda_, intercept])
+    return np.vstack([-program.lift(dual) / program.penalty.l2, intercept])
 
 
-def _lower(program: Regularized[SmoothLoss], old: np.ndarray, new: np.ndarray) -> np.ndarray:
+def _lower(program: LossProgram[SmoothLoss], old: np.ndarray, new: np.ndarray) -> np.ndarray:
     """For each model, the better point. A solver on a budget can end above its start."""
 
     def objectives(x: np.ndarray) -> np.ndarray:
         losses = program.weights * program.loss.value(program.predictions(x), program.y)
-        return losses.sum(axis=0) + program.loss.lambda_ * (x[: program.d] ** 2).sum(axis=0) / 2
+        return losses.sum(axis=0) + program.penalty.l2 * (x[: program.d] ** 2).sum(axis=0) / 2
 
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(objectives(new) <= objectives(old), new, old)

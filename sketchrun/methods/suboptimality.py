@@ -6,6 +6,9 @@ from math import sqrt
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from sketchrun.certify import Accuracy, certify
+from sketchrun.certify.squares import first_order_bound, model_at
+from sketchrun.linalg.cholesky import factorize, is_factorable, null_level, products, sketch_sizes
 from sketchrun.linalg.factor import (
     EPS,
     FACTORABLE,
@@ -13,8 +16,7 @@ from sketchrun.linalg.factor import (
     nonzero,
 )
 from sketchrun.linalg.matrix import Dense, Matrix
-from sketchrun.linalg.root import has_cheap_root, null_level, products, root_of, sketch_sizes
-from sketchrun.problems import Accuracy, LeastSquares, Unconstrained
+from sketchrun.objective import LeastSquares
 from sketchrun.solvers import Auto, Status
 
 
@@ -24,9 +26,9 @@ def suboptimality(program: LeastSquares, SA: Matrix, x: np.ndarray) -> Accuracy:
     The sketch that made x errs on the safe side: x is worst where it underrates the curvature.
     """
     value, gradient = program.evaluate(x)
-    cost = value + program.constraint.penalty(x)
+    cost = value + program.l1_term(x)
     if program.is_zero(cost, x):
-        return program.accuracy(x)
+        return certify(program, x).accuracy
     decrease, nearer = np.inf, None
     with suppress(ArithmeticError, ValueError, RuntimeError):  # an estimate never ends a solve
         model = quadratic_model(program, _completed(program.A, SA), x)
@@ -35,8 +37,8 @@ def suboptimality(program: LeastSquares, SA: Matrix, x: np.ndarray) -> Accuracy:
             # Two standard deviations of the sketch's error in the curvature along one direction.
             decrease = (here - there) * (1 + 2 * sqrt(2 / SA.shape[0]))
     frank_wolfe = np.inf
-    if program.constraint.duality_gap(x, value, gradient) <= decrease:
-        frank_wolfe = next(program.bounds(x, None)).excess
+    if program.regularizer.duality_gap(x, gradient, value) <= decrease:
+        frank_wolfe = first_order_bound(model_at(program, x)).excess
     if frank_wolfe <= decrease and np.isfinite(frank_wolfe):
         return Accuracy.of_cost(cost, frank_wolfe, "bound")._replace(nearer=nearer)
     return Accuracy.of_cost(cost, decrease, "estimate")._replace(nearer=nearer)
@@ -48,10 +50,10 @@ def _completed(A: Matrix, SA: Matrix) -> Matrix:
     Rare columns can cancel in a sparse sketch, or be missed by a sample of rows.
     """
     m, d = SA.shape
-    if not d <= m or not has_cheap_root(SA) or leading_cholesky(gram := SA.gram())[1] == d:
+    if not d <= m or not is_factorable(SA) or leading_cholesky(gram := SA.gram())[1] == d:
         return SA
     sizes = sketch_sizes(A)
-    V = root_of(SA, sizes, gram).null_space
+    V = factorize(SA, sizes, gram).null_space
     if not V.size:
         return SA
     cross, squares = products(A, V)
@@ -67,28 +69,33 @@ def quadratic_model(program: LeastSquares, SA: Matrix, x: np.ndarray) -> LeastSq
     None if it has no minimum. Where it can, it is a plain sum of squares, which tuned solvers take.
     """
     value, gradient = program.evaluate(x)
-    root = _square_root(program.A, SA, gradient / 2) if SA.shape[1] <= FACTORABLE else None
-    if root is None:
-        if isinstance(program.constraint, Unconstrained) and SA.shape[1] <= FACTORABLE:
+    posed = (
+        program.constraint,
+        program.penalty._replace(l2=0.0),
+        program.named,
+    )  # SA has the ℓ2 term
+    factor = _square_root(program.A, SA, gradient / 2) if SA.shape[1] <= FACTORABLE else None
+    if factor is None:
+        if program.terms.is_unconstrained and SA.shape[1] <= FACTORABLE:
             return None
-        return LeastSquares(SA, SA.dot(x), program.constraint, (gradient, value - gradient @ x))
-    R, shift = root
+        return LeastSquares(SA, SA.dot(x), *posed, (gradient, value - gradient @ x))
+    R, shift = factor
     # A last row of constant residual keeps the certificate relative to f(x).
     A, y = np.vstack([R, np.zeros(len(x))]), np.append(R @ x - shift, np.sqrt(value))
-    return LeastSquares(Dense(A), y, program.constraint)
+    return LeastSquares(Dense(A), y, *posed)
 
 
-def _square_root(A: Matrix, B: Matrix, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """R and h with RᵀR = BᵀB and Rᵀh = pull; None if pull is outside the row space of B."""
+def _square_root(A: Matrix, B: Matrix, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """R and h with RᵀR = BᵀB and Rᵀh = moments; None if moments is outside the row space of B."""
     m, d = B.shape
     if m >= d:
-        factor, safe = leading_cholesky(B.gram())
+        lower, safe = leading_cholesky(B.gram())
         if safe == d:
-            return np.tril(factor).T, solve_triangular(factor, pull, lower=True)
+            return np.tril(lower).T, solve_triangular(lower, moments, lower=True)
     # In the units of A: a column that the sketch has lost has none of its own.
-    root = root_of(B, sizes=sketch_sizes(A))
-    inside, units = root.whiten(pull), nonzero(A.column_norms)
-    outside = np.linalg.norm((pull - inside @ root.R) / units)
+    factor = factorize(B, sizes=sketch_sizes(A))
+    inside, units = factor.whiten(moments), nonzero(A.column_norms)
+    outside = np.linalg.norm((moments - inside @ factor.R) / units)
     # A sketch with rows to spare has the row space of A, and then what is outside is rounding.
-    allowed = 1e-3 if root.rank < m else 1e-10
-    return None if outside > allowed * np.linalg.norm(pull / units) else (root.R, inside)
+    allowed = 1e-3 if factor.rank < m else 1e-10
+    return None if outside > allowed * np.linalg.norm(moments / units) else (factor.R, inside)

@@ -14,14 +14,16 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from sketchrun.certify.losses import duality_gap
 from sketchrun.core.parts import Count
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.methods.base import Method
+from sketchrun.methods.base import RIDGE_ALONE, Method, default_method, has_dual_map
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.duals import easiest_subgradient, restricted_dual
 from sketchrun.methods.embedding import Embedding
 from sketchrun.methods.steps import Recovery, Step, iterate, through_dual
-from sketchrun.problems import Loss, NonSmoothLoss, Problem, Regularized, SmoothLoss
+from sketchrun.objective import Loss, LossProgram, Problem, SupportLoss
+from sketchrun.objective.losses.nonsmooth import CVaR
 from sketchrun.solvers import Phases, Solution, Solver, Status, worst
 
 Estimator = Literal["first_order", "zero_order", "restricted_dual", "subgradient", "projected"]
@@ -41,7 +43,7 @@ class SubspaceSolution(Solution):
 class _Path:
     """The steps that one solver has taken on one program in one subspace, and those to come."""
 
-    program: Regularized
+    program: LossProgram
     embedding: Embedding
     solver: Solver
     recovery: Recovery
@@ -58,7 +60,7 @@ class Embeddings:
     held: dict[Matrix, list[Embedding]] = field(default_factory=dict)
     path: _Path | None = None
 
-    def of(self, program: Regularized, m: int) -> list[Embedding]:
+    def of(self, program: LossProgram, m: int) -> list[Embedding]:
         """Those made so far, by their number of power iterations. A method adds to the list."""
         if m != self.m:
             self.m, self.held, self.path = m, {}, None
@@ -66,7 +68,7 @@ class Embeddings:
 
     def steps(
         self,
-        program: Regularized,
+        program: LossProgram,
         embedding: Embedding,
         solver: Solver,
         recovery: Recovery,
@@ -103,15 +105,23 @@ class Subspace(Method):
             return "line_search"
         return "projected" if self.estimator == "projected" else "first_order"
 
-    def embed(self, program: Regularized, m: int, state: Embeddings) -> Embedding:
+    def embed(self, program: LossProgram, m: int, state: Embeddings) -> Embedding:
         raise NotImplementedError
 
     def refusal(self, problem: Problem, intercept: bool) -> str | None:
         if not isinstance(problem, Loss):
             return "it needs a loss with a penalty, such as square or logistic; try one_shot"
-        if self.iterations > 1 and isinstance(problem, NonSmoothLoss):
+        if not has_dual_map(problem.terms()):
+            return f"it needs {RIDGE_ALONE}; try {default_method(problem, False)}"
+        if self.estimator in ("restricted_dual", "subgradient") and not problem.smooth:
+            is_restricted = self.estimator == "restricted_dual"
+            if not isinstance(problem, SupportLoss) or (
+                is_restricted and isinstance(problem, CVaR)
+            ):
+                return f"{self.estimator} is not defined for it; first_order solves the plain dual"
+        if self.iterations > 1 and not problem.smooth:
             return "iterations above 1 need a smooth loss"
-        if self.line_search and isinstance(problem, NonSmoothLoss):
+        if self.line_search and not problem.smooth:
             return "line_search needs a smooth loss"
         if self.recovery != "first_order" and not self.whitened:
             option = "line_search" if self.line_search else "the projected estimator"
@@ -126,7 +136,9 @@ class Subspace(Method):
     def init(self, draw: Draw) -> Embeddings:
         return Embeddings(draw)
 
-    def solve(self, program: Regularized, m: int, state: Embeddings, solver: Solver) -> Solution:
+    def solve(self, program: LossProgram, m: int, state: Embeddings, solver: Solver) -> Solution:
+        if program.penalty.weights is not None:
+            return _in_own_units(program, self.solve(program.evenly_penalized, m, state, solver))
         embedding = self.embed(program, m, state)
         taken = state.steps(program, embedding, solver, self.recovery, self.iterations)
         began = perf_counter()
@@ -152,9 +164,14 @@ class Subspace(Method):
         )
 
     def grow(
-        self, program: Regularized, delta: float, draw: Draw, solver: Solver
+        self, program: LossProgram, delta: float, draw: Draw, solver: Solver
     ) -> Solution | Phases:
         """Iterate while the gap halves, then double m, up to half the size of the data."""
+        if program.penalty.weights is not None:
+            # A relative error in the other units is at most so many times as large in these.
+            spread = np.sqrt(program.penalty.weights.max() / program.penalty.weights.min())
+            found = self.grow(program.evenly_penalized, delta / spread, draw, solver)
+            return _in_own_units(program, found) if isinstance(found, Solution) else found
         m, seconds, best, least, state = _FIRST_SIZE, Phases(), None, np.inf, self.init(draw)
         while m < min(program.A.shape) / 2:
             spent, previous = seconds, np.inf
@@ -162,11 +179,11 @@ class Subspace(Method):
             for step in iterate(program, embedding, solver, self.recovery, best):
                 x, solution = step.recovered, step.solution
                 seconds = spent.plus(*step.seconds).plus(recover=step.recovery_seconds)
-                gap = program.duality_gap(x, solution.dual)[0]
-                distance = np.sqrt(2 * gap / program.loss.lambda_)
+                gap = duality_gap(program, x, solution.dual)
+                distance = np.sqrt(2 * gap / program.penalty.l2)
                 if distance * (1 + delta) <= delta * program.norm(x):
                     return replace(solution, x=x, phases=seconds, m=m)
-                if not isinstance(program.loss, SmoothLoss) or not gap < previous / 2:
+                if not program.loss.smooth or not gap < previous / 2:
                     break
                 if previous < np.inf and gap < least:  # the iteration contracts: keep its progress
                     best, least = x, gap
@@ -175,12 +192,12 @@ class Subspace(Method):
         return seconds
 
     def _recover(
-        self, program: Regularized, step: Step, solver: Solver
+        self, program: LossProgram, step: Step, solver: Solver
     ) -> tuple[np.ndarray, Solution]:
         solution = step.solution
         if self.estimator == "zero_order":
             return step.zero_order, solution
-        if self.estimator in ("first_order", "projected") or isinstance(program.loss, SmoothLoss):
+        if self.estimator in ("first_order", "projected") or program.loss.smooth:
             return step.recovered, solution  # a smooth loss has one subgradient
         if self.estimator == "subgradient":
             dual = easiest_subgradient(step.small, solution.x)
@@ -188,3 +205,10 @@ class Subspace(Method):
             solution = restricted_dual(step.small, solution, solver)
             dual = np.asarray(solution.dual)
         return through_dual(program, dual, solution.x[step.small.d :]), solution
+
+
+def _in_own_units(program: LossProgram, found: Solution) -> Solution:
+    """From a solution of `program.evenly_penalized`."""
+    x = found.x.copy()
+    x[: program.d] /= np.sqrt(program.penalty.factors)[:, None]
+    return found.but(x=x)

@@ -9,7 +9,7 @@ from sketchrun.core.parts import Part, Registry
 from sketchrun.fitting import Instance
 from sketchrun.methods import Draw, Method
 from sketchrun.methods.subspace import Subspace, SubspaceSolution
-from sketchrun.problems import Problem, Program, Regularized
+from sketchrun.objective import LossProgram, Problem, Program
 from sketchrun.solvers import Solution
 
 METRICS: Registry[Metric] = Registry("metric")
@@ -40,7 +40,7 @@ class Trial(Generic[P, M, S]):
         return self.distance / self.instance.size if self.instance.size else float("nan")
 
 
-SubspaceTrial = Trial[Regularized, Subspace, SubspaceSolution]
+SubspaceTrial = Trial[LossProgram, Subspace, SubspaceSolution]
 
 
 class Metric(Part):

@@ -11,7 +11,7 @@ from sketchrun.methods.subspace import Subspace
 from sketchrun.metrics.base import Metric, SubspaceTrial
 from sketchrun.metrics.recovery import is_first_order
 from sketchrun.metrics.spectrum import row_space
-from sketchrun.problems import Problem, Square
+from sketchrun.objective import Problem, Square
 
 _SQUARED_ERROR = {"squared_error": "‖x̂ − x*‖² / ‖x*‖²"}
 
@@ -44,7 +44,12 @@ class FirstOrderFloor(Metric):
 
     def applies(self, problem: Problem, method: Method) -> bool:
         one_step = isinstance(method, ObliviousWhitened) and method.iterations == 1
-        return one_step and is_first_order(method) and isinstance(problem, Square)
+        return (
+            one_step
+            and is_first_order(method)
+            and isinstance(problem, Square)
+            and problem.terms().is_ridge
+        )
 
     def measure(self, trial: SubspaceTrial) -> dict[str, float]:
         instance, program = trial.instance, trial.instance.program
@@ -53,6 +58,6 @@ class FirstOrderFloor(Metric):
             return found
         values, Vt = instance.derived(row_space)
         convexity = np.min(program.weights)  # γ: the square loss has curvature 1
-        shares = convexity * values**2 / (convexity * values**2 + 2 * program.loss.lambda_)
+        shares = convexity * values**2 / (convexity * values**2 + 2 * program.penalty.l2)
         seen = (shares @ (Vt @ instance.exact.x) ** 2).sum() / instance.size**2
         return found | {"first_order_floor": max(1 - trial.m / program.d, 0.0) ** 3 * seen**2}

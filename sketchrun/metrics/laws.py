@@ -7,7 +7,7 @@ import numpy as np
 from sketchrun.core.parts import register
 from sketchrun.methods.one_shot import OneShot
 from sketchrun.metrics.base import Metric, Trial
-from sketchrun.problems import Constraint, Unconstrained
+from sketchrun.objective import Constraint, Unconstrained
 
 
 @register("gaussian_law")

@@ -14,7 +14,7 @@ from sketchrun.methods.one_shot import OneShot
 from sketchrun.metrics.base import Metric, Trial
 from sketchrun.metrics.cone import TangentCone, has_cone
 from sketchrun.metrics.verdict import verdict, verdict_columns
-from sketchrun.problems import LeastSquares, Problem, Unconstrained
+from sketchrun.objective import LeastSquares, Problem, Unconstrained
 from sketchrun.solvers import Solution
 
 _SINGULAR = 1e-12
@@ -71,6 +71,6 @@ def _range_and_residual(instance: Instance[LeastSquares]) -> Dense:
     program = instance.program
     n, d = program.A.shape
     require_memory(32.0 * n * d, f"a basis of the range of a {n} × {d} matrix")
-    U = unit_column_svd(program.A.toarray(), n)[0]
+    U = unit_column_svd(program.A.toarray(), program.A)[0]
     residual = program.A.dot(instance.exact.x) - program.y
     return Dense(np.column_stack([U, residual / np.linalg.norm(residual)]))

@@ -10,7 +10,7 @@ from sketchrun.data.dataset import chosen_class
 from sketchrun.fitting import Instance
 from sketchrun.methods import Method
 from sketchrun.metrics.base import Metric, Trial
-from sketchrun.problems import Problem
+from sketchrun.objective import Problem
 
 
 @register("test_error")

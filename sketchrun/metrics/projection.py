@@ -12,7 +12,7 @@ from sketchrun.metrics.base import Metric, SubspaceTrial
 from sketchrun.metrics.recovery import ERROR_RESOLUTION, is_first_order, zero_order_estimate
 from sketchrun.metrics.spectrum import ridge_shares, row_space, smoothness
 from sketchrun.metrics.verdict import verdict, verdict_columns
-from sketchrun.problems import Problem, SmoothLoss
+from sketchrun.objective import Problem, SmoothLoss
 
 _IN_SPAN = 1e-8
 """x* lies in a subspace if no more than this share of it, the exact solve's error, is outside."""
@@ -23,7 +23,11 @@ class _Projection(Metric):
     """The theorems' δ: the probability with which they may fail."""
 
     def applies(self, problem: Problem, method: Method) -> bool:
-        return type(method) is Oblivious and isinstance(problem, SmoothLoss)
+        return (
+            type(method) is Oblivious
+            and isinstance(problem, SmoothLoss)
+            and problem.terms().is_ridge
+        )
 
     def measure(self, trial: SubspaceTrial) -> dict[str, float]:
         instance = trial.instance
@@ -122,7 +126,7 @@ class FullRankBound(_OneStep):
         # σ_k, for the least k such that x* lies in the span of the first k singular vectors
         from_here_on = np.cumsum(((Vt @ instance.exact.x) ** 2).sum(axis=1)[::-1])[::-1]
         last = values[from_here_on > (_IN_SPAN * instance.size) ** 2][-1]
-        factor = 1 + np.sqrt(program.loss.lambda_ / smoothness(program)) / last
+        factor = 1 + np.sqrt(program.penalty.l2 / smoothness(program)) / last
         shares = ridge_shares(program, values)
         load = 32 * shares.sum() * np.log(2 * program.d / self.failure) / trial.m
         bounds = {}

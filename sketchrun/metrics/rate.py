@@ -7,7 +7,7 @@ from sketchrun.methods import Method
 from sketchrun.methods.newton_sketch import NewtonSketch
 from sketchrun.methods.preconditioned import Preconditioned
 from sketchrun.metrics.base import Metric, Trial
-from sketchrun.problems import Problem
+from sketchrun.objective import Problem
 
 
 @register("rate")

@@ -11,7 +11,7 @@ from sketchrun.methods.subspace import Subspace
 from sketchrun.metrics.base import Metric, SubspaceTrial
 from sketchrun.metrics.spectrum import singular_values, smoothness, spectral_tail
 from sketchrun.metrics.verdict import verdict, verdict_columns
-from sketchrun.problems import NonSmoothLoss, Problem, SmoothLoss
+from sketchrun.objective import Problem, SmoothLoss, SupportLoss
 
 ERROR_RESOLUTION = 1e-9
 """A bound can fall below what the solvers resolve. A relative error under this violates none."""
@@ -43,18 +43,19 @@ class RecoveryBound(Metric):
     }
 
     def applies(self, problem: Problem, method: Method) -> bool:
-        return isinstance(method, Subspace) and method.whitened and is_first_order(method)
+        whitened = isinstance(method, Subspace) and method.whitened
+        return whitened and is_first_order(method) and problem.terms().is_ridge
 
     def measure(self, trial: SubspaceTrial) -> dict[str, float]:
         program = trial.instance.program
         if program.intercept:  # the theorems need every coordinate penalised
             return {}
         loss, Z = program.loss, trial.solution.embedding.residual
-        if not isinstance(loss, NonSmoothLoss):
-            return _smooth_bound(self.name, trial, Z)
+        if not isinstance(loss, SupportLoss):
+            return _smooth_bound(self.name, trial, Z) if loss.smooth else {}
         rows, models = program.y.shape
         lipschitz = np.max(program.weights) * loss.lipschitz(rows) * np.sqrt(models)
-        bound = np.sqrt(6) * lipschitz * Z / loss.lambda_  # equation (52), an absolute error
+        bound = np.sqrt(6) * lipschitz * Z / program.penalty.l2  # equation (52), an absolute error
         # A gap of ε certifies a non-smooth solution only to √ε.
         resolution = np.sqrt(ERROR_RESOLUTION) * trial.instance.size
         found = verdict(self.name, trial.distance, bound, resolution)
@@ -71,7 +72,7 @@ class SpectralBound(Metric):
     }
 
     def applies(self, problem: Problem, method: Method) -> bool:
-        plain = type(method) is Adaptive and method.power == 0
+        plain = type(method) is Adaptive and method.power == 0 and problem.terms().is_ridge
         return plain and is_first_order(method) and isinstance(problem, SmoothLoss)
 
     def measure(self, trial: SubspaceTrial) -> dict[str, float]:
@@ -87,7 +88,7 @@ class SpectralBound(Metric):
 def _smooth_bound(name: str, trial: SubspaceTrial, Z: float) -> dict[str, float]:
     """Equation (17) for one step and (48) for more, given Z ≥ ‖P⊥Aᵀ‖, where λ ≥ 2μZ²."""
     instance, program, steps = trial.instance, trial.instance.program, trial.method.iterations
-    mu, lam = smoothness(program), program.loss.lambda_
+    mu, lam = smoothness(program), program.penalty.l2
     if lam < 2 * mu * Z**2 or not instance.size:
         return {}
     bound = (mu * Z**2 / (2 * lam)) ** (steps / 2)

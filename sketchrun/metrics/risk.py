@@ -12,7 +12,7 @@ from sketchrun.methods.subspace import Subspace
 from sketchrun.metrics.base import Metric, SubspaceTrial
 from sketchrun.metrics.spectrum import dense, singular_values
 from sketchrun.metrics.verdict import verdict, verdict_columns
-from sketchrun.problems import Problem, Square
+from sketchrun.objective import Problem, Square
 
 _FLOOR_CONSTANT = 1 / 4096
 """c₀ of Theorem 9."""
@@ -39,7 +39,7 @@ class Risk(Metric):
     }
 
     def applies(self, problem: Problem, method: Method) -> bool:
-        linear = isinstance(problem, Square) and not problem.kernel
+        linear = isinstance(problem, Square) and not problem.kernel and problem.terms().is_ridge
         if not isinstance(method, Subspace) or method.line_search:
             return False
         return linear and method.iterations == 1
@@ -76,7 +76,7 @@ class Risk(Metric):
 def _ridge_risk(trial: SubspaceTrial, A: np.ndarray, AQ: np.ndarray, noise: float) -> float:
     """The fit is Hy, so the risk is exactly ‖(I − H)A‖² + v·tr(HᵀH) for noise of variance v."""
     program = trial.instance.program
-    ridge = program.loss.lambda_ / program.weight
+    ridge = program.penalty.l2 / program.weight
     U, s, _ = np.linalg.svd(AQ, full_matrices=False)
     H = (U * (s**2 / (s**2 + ridge))) @ U.T
     if trial.method.estimator != "zero_order":

@@ -7,10 +7,11 @@ import numpy as np
 from sketchrun.core.memory import require_memory
 from sketchrun.core.parts import register
 from sketchrun.fitting import Instance
+from sketchrun.methods import Method
 from sketchrun.methods.subspace import Subspace
 from sketchrun.metrics.base import Metric, SubspaceTrial
-from sketchrun.problems import Regularized, SmoothLoss
-from sketchrun.problems.kernel import KernelProgram
+from sketchrun.objective import LossProgram, Problem, SmoothLoss
+from sketchrun.objective.kernel import KernelProgram
 
 
 def singular_values(instance: Instance) -> np.ndarray:
@@ -37,14 +38,14 @@ def spectral_tail(values: np.ndarray, k: int) -> float:
     return float(tail[0] + np.sqrt(tail @ tail / k))
 
 
-def smoothness(program: Regularized[SmoothLoss]) -> float:
+def smoothness(program: LossProgram[SmoothLoss]) -> float:
     """μ, the largest curvature of f."""
     return float(np.max(program.weights)) * program.loss.smoothness
 
 
-def ridge_shares(program: Regularized[SmoothLoss], values: np.ndarray) -> np.ndarray:
+def ridge_shares(program: LossProgram[SmoothLoss], values: np.ndarray) -> np.ndarray:
     """σⱼ²/(σⱼ² + λ/μ), the eigenvalues of D in equation (22)."""
-    return values**2 / (values**2 + program.loss.lambda_ / smoothness(program))
+    return values**2 / (values**2 + program.penalty.l2 / smoothness(program))
 
 
 @register("spectral_residual")
@@ -52,7 +53,9 @@ class SpectralResidual(Metric):
     """Z = ‖P⊥Aᵀ‖, and R_k(A) at k = m/2, to which Lemma 1 compares it."""
 
     columns: ClassVar = {"spectral_residual": "‖P⊥Aᵀ‖", "spectral_tail": "R_k(A), k = m/2"}
-    methods: ClassVar = Subspace
+
+    def applies(self, problem: Problem, method: Method) -> bool:
+        return isinstance(method, Subspace) and problem.terms().is_ridge
 
     def measure(self, trial: SubspaceTrial) -> dict[str, float]:
         values = trial.instance.derived(singular_values)
@@ -67,7 +70,9 @@ class EffectiveDimension(Metric):
     """tr(D)/‖D‖ for D = A(λI/μ + AᵀA)⁻¹Aᵀ, where f is μ-smooth."""
 
     columns: ClassVar = {"effective_dimension": "effective dimension"}
-    problems: ClassVar = SmoothLoss
+
+    def applies(self, problem: Problem, method: Method) -> bool:
+        return isinstance(problem, SmoothLoss) and problem.terms().is_ridge
 
     def measure(self, trial: SubspaceTrial) -> dict[str, float]:
         shares = ridge_shares(trial.instance.program, trial.instance.derived(singular_values))

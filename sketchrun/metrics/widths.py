@@ -13,7 +13,7 @@ from sketchrun.linalg.factor import QUICK_TO_FACTOR
 from sketchrun.methods import Method
 from sketchrun.metrics.base import Metric, Trial
 from sketchrun.metrics.cone import TangentCone, has_cone
-from sketchrun.problems import LeastSquares, Problem
+from sketchrun.objective import LeastSquares, Problem
 
 
 class _MonteCarlo(Metric):

@@ -13,7 +13,7 @@ from sketchrun.config.points import Combination, combinations
 from sketchrun.core.errors import unknown
 from sketchrun.core.streams import digest
 from sketchrun.metrics import Metric
-from sketchrun.problems import Constraint
+from sketchrun.objective import Constraint
 from sketchrun.results.layout import MEASURED, STATISTICS, Layout
 from sketchrun.runner.identity import Identities, Inputs
 from sketchrun.runner.trial import Point

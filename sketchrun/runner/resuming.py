@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sketchrun.core.errors import InputError
-from sketchrun.problems import Constraint
+from sketchrun.objective import Constraint
 from sketchrun.results import folder
 from sketchrun.results.folder import Results
 from sketchrun.results.layout import Layout

@@ -18,7 +18,7 @@ from sketchrun.fitting import Instance, Request, fit
 from sketchrun.linalg.matrix import spans
 from sketchrun.methods import Draw, Method
 from sketchrun.metrics import Metric, Trial, Width
-from sketchrun.problems import LeastSquares, Problem
+from sketchrun.objective import LeastSquares, Problem
 from sketchrun.results.store import Record, record
 from sketchrun.sketches import Sketch
 from sketchrun.solvers import Auto, Solver, Status

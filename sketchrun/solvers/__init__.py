@@ -1,7 +1,13 @@
-"""Solver back ends, one to a file."""
+"""Solvers: each takes a program and a state to start from, and returns a state.
+
+Most are presets of four shared pieces: the descent loop (`descent`) with its line search
+(`search`), the proximal gradient loop (`proximal`) and the working set (`working_set`). The others
+are other mathematics: `direct`, `pivoting`, `secular`, `faces` and `interior`.
+"""
 
 from sketchrun.core.parts import register_package
-from sketchrun.solvers.base import SOLVERS, Auto, Solver
+from sketchrun.solvers.auto import Auto
+from sketchrun.solvers.base import SOLVERS, Solver
 from sketchrun.solvers.solution import Phases, Solution, Status, worst
 
 __all__ = ["SOLVERS", "Auto", "Phases", "Solution", "Solver", "Status", "worst"]

@@ -5,7 +5,10 @@ The norm is Σσ, over group norms or singular values. The barrier is the least 
 in closed form.
 """
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -14,76 +17,91 @@ from scipy.linalg import block_diag, qr, solve_triangular
 from sketchrun.core.parts import register
 from sketchrun.linalg.factor import QUICK_TO_FACTOR, compress, nonzero
 from sketchrun.linalg.matrix import Dense
-from sketchrun.problems import LeastSquares, NuclearBall, Problem, Program
-from sketchrun.problems.constraints.balls import GroupedBall
-from sketchrun.solvers.base import Solver
+from sketchrun.objective import LeastSquares, NuclearBall, Objective
+from sketchrun.objective.sets.balls import GroupedBall
+from sketchrun.planning import Shape
+from sketchrun.solvers.base import BuiltIn
+from sketchrun.solvers.descent import Iterate, Model, Step, descend
+from sketchrun.solvers.search import Search
 from sketchrun.solvers.solution import Solution
 
 _Ball = GroupedBall | NuclearBall
 _STAGES, _STEPS = 40, 50
 _FINAL_GAP = 1e-12
+_HALVING = Search(flat=0.5, longest=1.0, cuts=(0.5, 0.5), checks_value=False)
 
 
 @register("barrier")
-class Barrier(Solver):
+class Barrier(BuiltIn):
     """Every norm ball by Newton's method on a barrier: for columns in very different units."""
 
     priority: ClassVar[int] = 16
     scales: ClassVar[bool] = True
 
-    def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, _Ball)
+    def accepts(self, objective: Objective) -> bool:
+        plain = objective.is_squares and not objective.penalty.l1
+        return plain and isinstance(objective.constraint, _Ball)
 
-    def suits(self, program: Program) -> bool:
-        return super().suits(program) and program.A.shape[1] <= QUICK_TO_FACTOR
+    def likes(self, shape: Shape) -> bool:
+        return shape.d <= QUICK_TO_FACTOR
 
     def minimize(self, program: LeastSquares[_Ball], start: Solution | None) -> Solution:
         R, z = compress(program.A, program.y)
         small = LeastSquares(Dense(R), z, program.constraint)
-        x, mu, found = np.zeros(R.shape[1]), float(z @ z), list[Solution]()
+        x, mu, found = small.zeros(), float(z @ z), list[Solution]()
         for stage in range(_STAGES if mu else 0):
-            x, wall = _centred(small, R, x, mu)
-            value, gradient = small.evaluate(x)
-            found.append(Solution(x, stage + 1, mu * wall.gradient))
-            gap = mu * (2 * len(wall.theta) + 1)
+            centring = _Centring(small, R, mu)
+            x = descend(_Centre(centring, x), centring, _HALVING, _STEPS)[0].x
+            barrier, (value, gradient) = _LogBarrier(small.constraint, x), small.evaluate(x)
+            found.append(Solution(x, stage + 1, mu * barrier.gradient))
+            gap = mu * (2 * len(barrier.theta) + 1)
             if gap <= _FINAL_GAP * max(value, abs(gradient @ x)) or small.is_zero(4 * value, x):
                 break
             mu /= 10
         if not found:
             return Solution(x)
         # The path ends near the zeros of the solution, and its last points have the least digits.
-        tried = [replace(found[-1], x=wall.trimmed(x)), *found[:-5:-1]]
-        gaps = (small.gap(one.x, one.dual) for one in tried)
-        return next((s for s, gap in zip(tried, gaps, strict=True) if gap <= 1e-9), found[-1])
-
-
-def _centred(
-    program: LeastSquares[_Ball], R: np.ndarray, x: np.ndarray, mu: float
-) -> tuple[np.ndarray, "_Wall"]:
-    """The minimiser of f + μ · barrier, by damped Newton steps."""
-    ball, wall = program.constraint, _Wall(program.constraint, x)
-    for _ in range(_STEPS):
-        gradient = program.evaluate(x)[1] + mu * wall.gradient
-        rows = np.vstack([np.sqrt(2) * R, np.sqrt(mu) * wall.hessian_root()])
-        U = qr(rows, mode="r")[0][: len(x)]
-        step = -solve_triangular(U, solve_triangular(U, gradient, trans=1))
-        descent, length = -gradient @ step, 1.0
-        while length > 1e-9:
-            if ball.norm(new := x + length * step) < ball.R:
-                reached = _Wall(ball, new)
-                if (program.evaluate(new)[1] + mu * reached.gradient) @ step <= descent / 2:
-                    break
-            length /= 2
-        else:
-            break
-        x, wall = new, reached
-        if descent <= 1e-3 * mu:
-            break
-    return x, wall
+        tried = [found[-1].but(x=barrier.trimmed(x)), *found[:-5:-1]]
+        return next((one for one in tried if one.judged(small).gap <= 1e-9), found[-1])
 
 
 @dataclass
-class _Wall:
+class _Centring(Model):
+    """Newton steps on f + μ · barrier, until they gain little beside μ."""
+
+    program: LeastSquares[_Ball]
+    R: np.ndarray
+    mu: float
+    is_centred: bool = False
+
+    def step(self, here: _Centre) -> Step | None:
+        if self.is_centred:
+            return None
+        rows = np.vstack([np.sqrt(2) * self.R, np.sqrt(self.mu) * here.barrier.hessian_rows()])
+        U = qr(rows, mode="r")[0][: len(here.x)]
+        direction = -solve_triangular(U, solve_triangular(U, here.gradient, trans=1))
+        slope = float(here.gradient @ direction)
+        self.is_centred = -slope <= 1e-3 * self.mu
+        return Step(direction, slope)
+
+
+class _Centre(Iterate):
+    """A point of that function. Only its gradient is needed, which is NaN outside the ball."""
+
+    @cached_property
+    def barrier(self) -> _LogBarrier:
+        return _LogBarrier(self.program.program.constraint, self.x)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        squares, mu = self.program.program, self.program.mu
+        if not squares.constraint.norm(self.x) < squares.constraint.R:
+            return np.full(len(self.x), np.nan)
+        return squares.evaluate(self.x)[1] + mu * self.barrier.gradient
+
+
+@dataclass
+class _LogBarrier:
     """The barrier's derivatives at x."""
 
     ball: _Ball
@@ -105,7 +123,7 @@ class _Wall:
         self.theta = np.arcsinh(self.tau * sigma)
         self.gradient = self._along(self.tau * np.tanh(self.theta / 2))
 
-    def hessian_root(self) -> np.ndarray:
+    def hessian_rows(self) -> np.ndarray:
         theta = self.theta
         coupling = self._along(np.tanh(theta)) / np.sqrt(np.sum(1 + 1 / np.cosh(theta)) + 1)
         rows = self._spectral_rows() if isinstance(self.ball, NuclearBall) else self._group_rows()

@@ -1,26 +1,24 @@
-"""The interface of a solver, and the choice of one."""
+"""The interface of a solver."""
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import replace
-from functools import cache
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any, ClassVar
 
 import numpy as np
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.parts import Part, Registry, register
-from sketchrun.linalg.factor import QUICK_TO_FACTOR
-from sketchrun.problems import TOLERANCE, Problem, Program
+from sketchrun.core.parts import Part, Registry
+from sketchrun.objective import LossProgram, Objective, Problem, Program
+from sketchrun.planning import Shape
 from sketchrun.solvers.solution import Phases, Solution
 
 SOLVERS: Registry[Solver] = Registry("solver")
 
 
 class Solver(Part):
-    """A back end. Define `takes` and `minimize`; the program certifies what it returns.
+    """A back end. Define `takes` and `minimize`; what it returns is then certified.
 
     Examples
     --------
@@ -41,6 +39,8 @@ class Solver(Part):
     """Whether it is meant to stop early. Exact solutions then come from `auto`."""
     scales: ClassVar[bool] = False
     """Whether it is worth a second attempt on a large program, which the others are not."""
+    by_passes: ClassVar[bool] = False
+    """Whether it needs only sums over the rows, and so runs on distributed data."""
 
     def takes(self, problem: Problem) -> bool:
         """Whether it solves this kind of problem."""
@@ -48,11 +48,20 @@ class Solver(Part):
 
     def require(self, problem: Problem) -> None:
         if not self.takes(problem):
-            raise InputError(f"the solver {self.name} does not take {problem.name}; try auto")
+            posed = f"{problem.name} as it is posed here" if problem.is_combined else problem.name
+            raise InputError(f"the solver {self.name} does not take {posed}; try auto")
+
+    def fits(self, objective: Objective, shape: Shape) -> bool:
+        """Whether it is a good choice for this objective on data of this shape."""
+        named = objective.problem is not None and self.takes(objective.problem)
+        return named and not shape.has_linear_term
 
     def suits(self, program: Program) -> bool:
-        """Whether it is a good choice for this very program."""
-        return self.takes(program.problem) and getattr(program, "tilt", None) is None
+        """Whether it is still a good choice once the data can be looked at."""
+        return True
+
+    def declines(self, program: Program, start: Solution | None) -> bool:
+        return not self.suits(program)
 
     def minimize(self, program: Any, start: Solution | None) -> Solution | np.ndarray:
         """`start` is the solution of a similar program, and may be ignored."""
@@ -63,59 +72,46 @@ class Solver(Part):
         return self
 
     def solve(self, program: Program, start: Solution | None = None) -> Solution:
-        """Minimise, and let the program certify the result."""
+        """Minimise, and certify the result."""
         began = perf_counter()
         found = self.minimize(program, start)
         seconds = perf_counter() - began
         if not isinstance(found, Solution):
             found = Solution(np.asarray(found, float))
+        if start and start.factor and not found.factor:
+            found = found.but(factor=start.factor_of(program))
         if (tidy := program.tidied(found.x)) is not found.x:
-            found = replace(found, x=tidy)
+            found = found.but(x=tidy)
         return found.judged(program, self.budgeted, phases=Phases(solve=seconds), route=self.name)
 
 
-@register("auto")
-class Auto(Solver):
-    """The tuned solver for each program."""
+class BuiltIn(Solver):
+    """A solver that declares what it needs of the loss, the penalty and the set."""
+
+    def accepts(self, objective: Objective) -> bool:
+        raise NotImplementedError
 
     def takes(self, problem: Problem) -> bool:
-        return any(solver.takes(problem) for solver in _by_priority())
+        return self.accepts(problem.terms())
 
-    def suits(self, program: Program) -> bool:
+    def fits(self, objective: Objective, shape: Shape) -> bool:
+        return not shape.has_linear_term and self.accepts(objective) and self.likes(shape)
+
+    def likes(self, shape: Shape) -> bool:
         return True
 
-    def minimize(self, program: Program, start: Solution | None) -> Solution:
-        return self.solve(program, start)
 
-    def solve(self, program: Program, start: Solution | None = None) -> Solution:
-        """A program that the tuned solver fails on goes to the next ones in turn."""
-        suited = (solver for solver in _by_priority() if solver.suits(program))
-        if (first := next(suited, None)) is None:
-            raise InputError(f"no solver takes the problem {program.problem.name!r}")
-        best = first.solve(program, start)
-        if best.gap <= max(program.tolerance, TOLERANCE):
-            return best
-        seconds = best.seconds
-        for solver in suited:
-            if solver.scales or is_small(program):
-                with suppress(ArithmeticError, np.linalg.LinAlgError):
-                    other = solver.solve(program, start)
-                    seconds += other.seconds
-                    best = min(best, other, key=lambda solution: solution.gap)
-            if best.gap <= max(program.tolerance, TOLERANCE):
-                break
-        return replace(best, phases=Phases(solve=seconds))
-
-
-def is_small(program: Program) -> bool:
-    """Whether even CVXPY solves it within seconds."""
-    return program.A.stored <= 2**18 and program.A.shape[1] <= QUICK_TO_FACTOR
-
-
-def _by_priority() -> list[Solver]:
-    return _ranked(*SOLVERS.classes.values())
-
-
-@cache
-def _ranked(*classes: type[Solver]) -> list[Solver]:
-    return [cls() for cls in sorted(classes, key=lambda cls: -cls.priority) if cls.priority > 0]
+def model_by_model(
+    fit: Callable[[Any, np.ndarray], Solution], program: LossProgram, start: Solution | None
+) -> Solution:
+    """Several targets, or one class against all, for a solver that fits one model at a time."""
+    x = program.zeros() if start is None else start.x
+    models = [fit(part, x[:, columns]) for columns, part in program.each_model()]
+    if len(models) == 1:
+        return models[0]
+    duals = [model.dual for model in models if model.dual is not None]
+    return Solution(
+        np.hstack([model.x for model in models]),
+        sum(model.iterations for model in models),
+        np.concatenate(duals, axis=1) if len(duals) == len(models) else None,
+    )

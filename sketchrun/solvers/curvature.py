@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from sketchrun.linalg.factor import EPS
+from sketchrun.linalg.cholesky import Factor
+from sketchrun.linalg.factor import EPS, nonzero
+from sketchrun.linalg.matrix import Matrix
+from sketchrun.objective import LossProgram
 
 
 class Curvature(Protocol):
@@ -21,23 +24,61 @@ class Curvature(Protocol):
         """R⁻¹h."""
 
 
+@dataclass
 class LowRank:
-    """BᵀB + λI for a wide B, whose rows span Lacotte and Pilanci's adaptive subspace.
+    """A Hessian's leading eigenpairs, and one value for all that they leave: a Nyström model."""
 
-    What a sketch has missed is no steeper than the flattest direction that it has seen.
-    """
+    vectors: np.ndarray
+    values: np.ndarray
+    rest: float
+    ridge: float
+    """Is added to every eigenvalue."""
 
-    def __init__(self, B: np.ndarray, ridge: float) -> None:
+    @staticmethod
+    def of_rows(B: np.ndarray, ridge: float, least: float = 0.0) -> LowRank:
+        """BᵀB + λI for a wide B, whose rows span Lacotte and Pilanci's adaptive subspace.
+
+        What B has missed is no steeper than the flattest direction that it has seen. Directions
+        below the share `least` of the steepest do not count as seen.
+        """
         values, turn = np.linalg.eigh(B @ B.T)
-        keep = values > len(B) * EPS * values[-1]
-        self.basis = (turn[:, keep] / np.sqrt(values[keep])).T @ B
-        self.flat = (ridge + max(values[0], 0.0)) ** -0.5
-        self.steep = (ridge + values[keep]) ** -0.5 - self.flat
+        keep = values > (least or len(B) * EPS) * values[-1]
+        rest = values[keep][:1].sum() if least else max(values[0], 0.0)
+        return LowRank(B.T @ (turn[:, keep] / np.sqrt(values[keep])), values[keep], rest, ridge)
+
+    def solve(self, r: np.ndarray, scale: Any = 1.0, power: float = 1.0) -> np.ndarray:
+        """(scale · H + λI)^−power r, with a scale for each column of r.
+
+        In an RKHS, the vectors and r are each a pair of weights and their image under K.
+        """
+        flat = (self.rest * scale + self.ridge) ** -power
+        steep = (np.multiply.outer(self.values, scale) + self.ridge) ** -power - flat
+        inside = self.vectors[1].T @ r[0] if r.ndim == 3 else self.vectors.T @ r
+        return flat * r + self.vectors @ (steep * inside)
 
     def whiten(self, g: np.ndarray) -> np.ndarray:
-        return self.flat * g + (self.steep * (self.basis @ g)) @ self.basis
+        return self.solve(g, power=0.5)
 
     unwhiten = whiten
+
+
+class Jacobi:
+    """The diagonal of a Hessian, once the intercept's column is taken out of the others."""
+
+    def __init__(self, program: LossProgram, rows: Matrix) -> None:
+        squares, self.means, d = rows.column_norms**2, np.zeros(rows.shape[1]), program.d
+        if program.intercept and squares[d]:
+            self.means[:d] = rows.tdot(rows.columns([d])[:, 0])[:d] / squares[d]
+            squares = np.maximum(squares - squares[d] * self.means**2, 0)
+        self.units = np.sqrt(nonzero(squares + program.penalty.l2 * program.flat_factors(1)))
+
+    def whiten(self, g: np.ndarray) -> np.ndarray:
+        return (g - self.means * g[-1]) / self.units
+
+    def unwhiten(self, h: np.ndarray) -> np.ndarray:
+        x = h / self.units
+        x[-1] -= self.means @ x
+        return x
 
 
 @dataclass
@@ -46,6 +87,7 @@ class EachColumn:
 
     models: Sequence[Curvature]
     coupled: bool = False
+    intercept: bool = False
 
     def whiten(self, g: np.ndarray) -> np.ndarray:
         parts = [
@@ -56,7 +98,11 @@ class EachColumn:
 
     def unwhiten(self, h: np.ndarray) -> np.ndarray:
         parts = zip(self.models, np.split(h, self._ends), strict=True)
-        return self._apart(np.column_stack([model.unwhiten(part) for model, part in parts]))
+        return self._apart(np.column_stack([self._least(model, part) for model, part in parts]))
+
+    def _least(self, model: Curvature, h: np.ndarray) -> np.ndarray:
+        x = model.unwhiten(h)
+        return model.least_norm(x, self.intercept) if isinstance(model, Factor) else x
 
     def _apart(self, x: np.ndarray) -> np.ndarray:
         return x - x.mean(axis=1, keepdims=True) if self.coupled else x
@@ -85,8 +131,8 @@ class Secant:
 
     def learn(self, step: np.ndarray, change: np.ndarray) -> bool:
         """From a step and the gradient's change along it, both whitened; if they show curvature."""
-        length, bend = np.linalg.norm(step), step @ change
-        if not bend > 1e-10 * length * np.linalg.norm(change):
+        length, curvature = np.linalg.norm(step), step @ change
+        if not curvature > 1e-10 * length * np.linalg.norm(change):
             return False
-        self.updates.append((step / length, change / np.sqrt(bend) - step / length))
+        self.updates.append((step / length, change / np.sqrt(curvature) - step / length))
         return True

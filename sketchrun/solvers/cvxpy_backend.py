@@ -4,56 +4,52 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from sketchrun.certify.quadratic import best_step
 from sketchrun.core.parts import register
+from sketchrun.linalg.cholesky import factorize, is_factorable
 from sketchrun.linalg.factor import least_norm_solution, nonzero
-from sketchrun.linalg.root import has_cheap_root
-from sketchrun.problems import (
-    Constraint,
-    LeastSquares,
-    Loss,
-    Problem,
-    Program,
-    Regularized,
-    SmoothLoss,
-)
-from sketchrun.problems.conic import best_step, solve_tightly
-from sketchrun.solvers.accelerated import Accelerated
-from sketchrun.solvers.base import Solver
-from sketchrun.solvers.columns import column_by_column
-from sketchrun.solvers.quasi_newton import QuasiNewton
-from sketchrun.solvers.solution import Solution
+from sketchrun.objective import LeastSquares, LossProgram, Objective
+from sketchrun.objective.conic import solve_tightly
+from sketchrun.objective.loss_function import LossFunction
+from sketchrun.planning import Shape
+from sketchrun.solvers.base import BuiltIn, model_by_model
+from sketchrun.solvers.proximal import accelerate
+from sketchrun.solvers.proximal_dual import proximal_steps
+from sketchrun.solvers.quasi_newton import quasi_newton
+from sketchrun.solvers.solution import Solution, Status
+
+_POLISHING = 5000
+"""Proximal steps that an interior point may get."""
 
 
 @register("cvxpy")
-class CVXPY(Solver):
+class CVXPY(BuiltIn):
     """CVXPY with Clarabel: slow, and takes any convex set."""
 
     priority: ClassVar[int] = 10
 
-    def takes(self, problem: Problem) -> bool:
-        if isinstance(problem, Constraint):
-            return problem.defines("cvxpy")
-        return isinstance(problem, Loss) and type(problem).cvxpy is not Loss.cvxpy
+    def accepts(self, objective: Objective) -> bool:
+        loss = objective.loss
+        is_stated = loss is None or type(loss).cvxpy is not LossFunction.cvxpy
+        return is_stated and objective.constraint.defines("cvxpy")
 
-    def suits(self, program: Program) -> bool:
-        return self.takes(program.problem)
+    def fits(self, objective: Objective, shape: Shape) -> bool:
+        return self.accepts(objective)
 
     def minimize(self, program: Any, start: Solution | None) -> Solution:
-        if isinstance(program, Regularized):
-            if not program.loss.separable:
-                return _regularized(program, program.zeros())
-            return column_by_column(_regularized, program, start)
+        if isinstance(program, LossProgram):
+            return model_by_model(_loss, program, start)
         found = _least_squares(program)
-        if program.constraint.picks_one_solution and program.tilt is None:
+        if program.terms.is_unconstrained and program.linear_term is None:
             return Solution(least_norm_solution(program.A, program.A.dot(found.x)))
         if not program.constraint.defines("project"):
             return _refined(program, found)
-        # An interior point has no exact zeros, and k counts them: projected steps supply them.
-        polish = Accelerated(max_iterations=5000)
+        # An interior point has no exact zeros, and k counts them: proximal steps supply them.
+        factor = start.factor_of(program) if start else None
         step = 1 / (2 * float(program.A.column_norms @ program.A.column_norms) or 1.0)
-        x = polish.descend(program, found.x).x
-        x = program.constraint.proximal(x - step * program.evaluate(x)[1], step)
-        return Solution(polish.descend(program, x).x, found.iterations)
+        x = accelerate(program, found.x, _POLISHING, factor).x
+        x = program.regularizer.proximal(x - step * program.evaluate(x)[1], step)
+        return accelerate(program, x, _POLISHING, factor).but(iterations=found.iterations)
 
 
 def _least_squares(program: LeastSquares) -> Solution:
@@ -64,50 +60,54 @@ def _least_squares(program: LeastSquares) -> Solution:
     size = float(np.linalg.norm(program.y) or np.median(norms))
     units, v = size / norms, cp.Variable(len(norms))
     objective = cp.sum_squares((program.A.explicit() * (1 / norms)) @ v - program.y / size)
-    if program.tilt:
-        objective += (program.tilt[0] * units / size**2) @ v
+    if program.linear_term:
+        objective += (program.linear_term[0] * units / size**2) @ v
     x = cp.multiply(units, v)
-    objective += program.constraint.cvxpy_penalty(x) / size**2
-    problem = cp.Problem(cp.Minimize(objective), program.constraint.cvxpy(x))
-    _solve(problem)
-    return Solution(units * v.value, problem.solver_stats.num_iters or 1)
+    objective += program.regularizer.cvxpy(x) / size**2
+    iterations = _solve(cp.Problem(cp.Minimize(objective), program.constraint.cvxpy(x)))
+    return Solution(units * v.value, iterations)
 
 
 def _refined(program: LeastSquares, found: Solution) -> Solution:
     """Clarabel's tolerance is relative to y, and the certificate's to the residual."""
-    for _ in range(3):
-        if program.tilt or program.gap(found.x) <= program.tolerance:
+    for _ in range(0 if program.linear_term or not is_factorable(program.A) else 3):
+        if (found := found.judged(program)).status == Status.OPTIMAL:
             break
-        if not has_cheap_root(program.A):
-            break
-        value, gradient = program.evaluate(found.x)
-        step, _ = best_step(program.constraint.cvxpy, program.root(), found.x, gradient, value**0.5)
-        found = Solution(found.x + step, found.iterations)
+        (value, gradient), factor = program.evaluate(found.x), found.factor or factorize(program.A)
+        step, _ = best_step(program.regularizer, factor, found.x, gradient, value**0.5)
+        found = Solution(found.x + step, found.iterations, factor=factor)
     return found
 
 
-def _regularized(program: Regularized, start: np.ndarray) -> Solution:
+def _loss(program: LossProgram, start: np.ndarray) -> Solution:
     import cvxpy as cp
 
     x, w, loss, y = cp.Variable(start.shape), cp.Variable(program.y.shape), program.loss, program.y
-    predictions = program.A.explicit() @ x[: program.d]
+    d, ridge = program.d, np.sqrt(program.penalty.l2 * program.penalty.factors / 2)
+    predictions = program.A.explicit() @ x[:d]
     if program.intercept:
-        predictions += np.ones((len(y), 1)) @ x[program.d :]
+        predictions += np.ones((len(y), 1)) @ x[d:]
     link = predictions + (0 if program.offset is None else program.offset) == w
-    counts = np.ones(len(y)) if program.counts is None else program.counts[:, 0]
-    columns = 0 if loss.separable else slice(None)
-    alike = ((count, np.flatnonzero(counts == count)) for count in np.unique(counts))
-    total = sum(count * loss.cvxpy(w[rows, columns], y[rows, columns]) for count, rows in alike)
-    penalty = loss.lambda_ / (2 * program.weight) * cp.sum_squares(x[: program.d])
-    problem = cp.Problem(cp.Minimize(total + penalty), [link])
-    _solve(problem)
-    found, dual = np.asarray(x.value), program.weight * np.reshape(link.dual_value, y.shape)
-    if isinstance(program.loss, SmoothLoss) and program.gap(found) > program.tolerance:
-        # Exponential cones leave a gradient of about 1e-7, which a Newton step or two removes.
-        found = QuasiNewton().minimize(program, Solution(found)).x
-    return Solution(found, problem.solver_stats.num_iters or 1, dual)
+    counts = np.broadcast_to(program.times, (len(y), 1))[:, 0]
+    columns, constraints = 0 if loss.separable else slice(None), [link]
+    total = loss.weighted_cvxpy(w[:, columns], y[:, columns], counts)
+    for own in (x[:d, k] for k in range(start.shape[1])):
+        penalty = cp.sum_squares(cp.multiply(ridge, own)) + program.regularizer.cvxpy(own)
+        total += penalty / program.weight
+        constraints += program.constraint.cvxpy(own)
+    iterations = _solve(cp.Problem(cp.Minimize(total), constraints))
+    dual = program.weight * np.reshape(link.dual_value, y.shape)
+    found = Solution(np.asarray(x.value), iterations, dual).judged(program)
+    if found.status == Status.OPTIMAL and program.terms.is_unconstrained:
+        return found
+    # It leaves a gradient of about 1e-7 and no exact zeros, which a few steps mend.
+    if loss.smooth:
+        return quasi_newton(program, found).but(iterations=iterations)
+    polished = proximal_steps(program, found.x, dual, boldness=1e4, rounds=4)
+    return min(polished, found, key=lambda one: max(one.gap, program.tolerance))
 
 
-def _solve(problem: Any) -> None:
+def _solve(problem: Any) -> int:
     if not np.isfinite(solve_tightly(problem)):
         raise ArithmeticError(f"CVXPY found no solution: {problem.status or 'the solver failed'}")
+    return problem.solver_stats.num_iters or 1

@@ -11,12 +11,11 @@ import numpy as np
 from scipy.linalg import blas
 
 from sketchrun.core.parts import register
+from sketchrun.linalg.cholesky import Factor, null_level
 from sketchrun.linalg.factor import cholesky_solve, leading_cholesky, least_norm_solution
 from sketchrun.linalg.matrix import Dense, Matrix
-from sketchrun.linalg.root import Root
-from sketchrun.problems import LeastSquares, Problem, Unconstrained
-from sketchrun.problems.squares import SumOfSquares
-from sketchrun.solvers.base import Solver
+from sketchrun.objective import LeastSquares, Objective
+from sketchrun.solvers.base import BuiltIn
 from sketchrun.solvers.solution import Solution
 
 _SETTLED = 1e-5
@@ -24,30 +23,32 @@ _SETTLED = 1e-5
 
 
 @register("direct")
-class Direct(Solver):
+class Direct(BuiltIn):
     """Least squares by Cholesky with refinement; by the SVD where that is not safe."""
 
     priority: ClassVar[int] = 80
 
-    def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, Unconstrained)
+    def accepts(self, objective: Objective) -> bool:
+        return objective.is_squares and objective.is_unconstrained
 
     def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
         whole, held = program.whole or program, start.hint if start else None
         if not (isinstance(held, _Factors) and held.whole is whole):
             held = _Factors(whole)
-        x = _interpolate(program, held)
+        x, factor = _interpolate(program, held), None
         if x is None and program.A.shape[0] >= program.A.shape[1]:
             x = _normal_equations(program, held)
+            if x is not None and held.factored:
+                factor = held.factored.factor.of(program.A)  # more rows only add to AᵀA
         x = least_norm_solution(program.A, program.y) if x is None else x
-        return Solution(x, hint=held if program.whole else None)
+        return Solution(x, hint=held if program.whole else None, factor=factor)
 
 
 @dataclass
 class _Factors:
     """The factorisations that serve every head of one program."""
 
-    whole: SumOfSquares
+    whole: LeastSquares
     summed_rows: int = 0
     gram: np.ndarray | float = 0.0
     """Of the rows summed so far."""
@@ -103,7 +104,7 @@ def _normal_equations(program: LeastSquares, held: _Factors) -> np.ndarray | Non
     gram = held.gram + A.rows(slice(done, m)).gram() if 0 < done <= m else A.gram()
     held.summed_rows, held.gram = m, gram
     factor, safe = leading_cholesky(gram)
-    if safe < d:
+    if safe < d or (factor.diagonal() <= null_level(d) * A.centred_by).any():
         return None
     base = held.factored = _Factored(held.whole.A, m, factor, np.sqrt(gram.diagonal()))
     return _refined(program, base, partial(cholesky_solve, factor))
@@ -116,10 +117,7 @@ def _refined(
     x = solve(A.tdot(y))
     step = solve(A.tdot(y - A.dot(x)))
     settled = np.linalg.norm(base.units * step) <= _SETTLED * np.linalg.norm(base.units * x)
-    if not settled:
-        return None
-    program.known_root = base.root  # more rows only add to AᵀA
-    return x + step
+    return x + step if settled else None
 
 
 @dataclass
@@ -132,8 +130,10 @@ class _Factored:
     units: np.ndarray
 
     @cached_property
-    def root(self) -> Root:
-        return Root((self.L / self.units[:, None]).T, np.arange(len(self.L)), self.units)
+    def factor(self) -> Factor:
+        factor = Factor((self.L / self.units[:, None]).T, np.arange(len(self.L)), self.units)
+        factor.inverse_norm  # noqa: B018  (once, for every head that the factor serves)
+        return factor
 
     def solve_with_rows_up_to(self, m: int, b: np.ndarray) -> np.ndarray:
         """Woodbury's identity: more rows B make the Gram matrix L(I + WWᵀ)Lᵀ, with W = L⁻¹Bᵀ."""

@@ -6,25 +6,28 @@ import numpy as np
 
 from sketchrun.core.parts import register
 from sketchrun.linalg.factor import QUICK_TO_FACTOR, compress, nonzero
-from sketchrun.problems import LeastSquares, Portfolio, Problem, Program
-from sketchrun.problems.constraints.capped import CappedSimplex
-from sketchrun.solvers.base import Solver
+from sketchrun.objective import LeastSquares, Objective, Portfolio
+from sketchrun.objective.sets.capped import CappedSimplex
+from sketchrun.planning import Shape
+from sketchrun.solvers.base import BuiltIn
 from sketchrun.solvers.solution import Solution
 
 
 @register("faces")
-class Faces(Solver):
+class Faces(BuiltIn):
     """Capped portfolios exactly: Newton steps on a face, which gains or loses a bound at a time."""
 
     priority: ClassVar[int] = 16
     scales: ClassVar[bool] = True
 
-    def takes(self, problem: Problem) -> bool:
-        capped = isinstance(problem, Portfolio) and (problem.max_weight or 1) < 1
-        return capped or isinstance(problem, CappedSimplex)
+    def accepts(self, objective: Objective) -> bool:
+        own = objective.constraint
+        capped = isinstance(own, Portfolio) and (own.max_weight or 1) < 1
+        plain = objective.is_squares and not objective.penalty.l1
+        return plain and (capped or isinstance(own, CappedSimplex))
 
-    def suits(self, program: Program) -> bool:
-        return super().suits(program) and program.A.shape[1] <= QUICK_TO_FACTOR
+    def likes(self, shape: Shape) -> bool:
+        return shape.d <= QUICK_TO_FACTOR
 
     def minimize(self, program: LeastSquares[CappedSimplex], start: Solution | None) -> Solution:
         # The surplus over the floor is one more variable, so that every inequality is a bound.
@@ -50,8 +53,8 @@ class Faces(Solver):
             x = np.clip(x + step, 0, upper)
             gradient = (R @ x[:d] - z) @ B
             gradient -= np.linalg.lstsq(E[:, free].T, gradient[free])[0] @ E
-            urge = np.where(free, 0, np.where(x > 0, gradient, -gradient))
-            if urge.max() <= 1e-12 * np.linalg.norm(R @ x[:d] - z):
+            violation = np.where(free, 0, np.where(x > 0, gradient, -gradient))
+            if violation.max() <= 1e-12 * np.linalg.norm(R @ x[:d] - z):
                 break
-            free[urge.argmax()] = True
+            free[violation.argmax()] = True
         return Solution(x[:d], steps)

@@ -22,9 +22,9 @@ def by_pivoting(P: np.ndarray, free: np.ndarray) -> np.ndarray | None:
         _, positive, failed = dposv(rows.take(chosen, axis=1).T, ones[: len(chosen)], 1, 1)
         if failed:
             return None
-        pull = 1 - positive @ rows
-        pull[chosen] = positive
-        now_free = pull > 1e-13 * ~free
+        descent = 1 - positive @ rows
+        descent[chosen] = positive
+        now_free = descent > 1e-13 * ~free
         if (now_free == free).all():
             weights = np.zeros(len(H))
             weights[chosen] = positive / positive.sum()

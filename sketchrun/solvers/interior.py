@@ -1,7 +1,8 @@
 """Non-smooth losses by a primal–dual interior-point method (Mehrotra 1992).
 
-With residuals r, each loss is the least Σt with t ≥ r·slope for two slopes. ℓ1 and the hinge have
-a t for each sample, and ℓ∞ has one for all. Eliminating t leaves a d × d system for each step.
+With residuals r, each loss is the least Σt with t ≥ r·slope for two slopes. The pinball and the
+hinge have a t for each sample, and ℓ∞ has one for all. An ℓ1 penalty is d more samples. Eliminating
+t leaves a d × d system for each step.
 """
 
 from typing import Any, ClassVar
@@ -9,63 +10,70 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sketchrun.core.parts import register
-from sketchrun.linalg.factor import cholesky_solve, leading_cholesky, nonzero
-from sketchrun.problems import Absolute, Hinge, Maximum, Problem, Program, Regularized
-from sketchrun.solvers.base import Solver
-from sketchrun.solvers.columns import column_by_column
+from sketchrun.linalg.factor import cholesky_solve, leading_cholesky
+from sketchrun.objective import LossProgram, Maximum, Objective
+from sketchrun.objective.losses.nonsmooth import TwoSlopes
+from sketchrun.planning import Shape
+from sketchrun.solvers.base import BuiltIn, model_by_model
 from sketchrun.solvers.proximal_dual import proximal_steps
 from sketchrun.solvers.solution import Solution
 
 
 @register("interior_point")
-class InteriorPoint(Solver):
-    """The ℓ1, ℓ∞ and hinge losses on tall dense data, in about twenty factorisations."""
+class InteriorPoint(BuiltIn):
+    """The ℓ1, quantile, hinge and ℓ∞ losses on tall dense data, in about twenty factorisations."""
 
     priority: ClassVar[int] = 90
 
-    def takes(self, problem: Problem) -> bool:
-        return type(problem) in (Absolute, Hinge, Maximum)
+    def accepts(self, objective: Objective) -> bool:
+        if type(objective.loss) is Maximum:
+            return objective.is_unconstrained
+        return isinstance(objective.loss, TwoSlopes) and objective.constraint.is_everything
 
-    def suits(self, program: Program) -> bool:
-        n, d = program.A.shape
-        tall = 4 * d <= n and n * d <= 2**24
-        return super().suits(program) and tall and not program.A.is_sparse
+    def likes(self, shape: Shape) -> bool:
+        return 4 * shape.d <= shape.n and shape.n * shape.d <= 2**24 and not shape.is_sparse
 
-    def minimize(self, program: Regularized, start: Solution | None) -> Solution:
-        return column_by_column(_fit, program, None)
+    def minimize(self, program: LossProgram, start: Solution | None) -> Solution:
+        return model_by_model(_fit, program, None)
 
 
-def _fit(program: Regularized, x: np.ndarray) -> Solution:
+def _fit(program: LossProgram, x: np.ndarray) -> Solution:
     near = _follow_path(program)
-    assert near.dual is not None
+    if near is None:  # the columns are dependent
+        return proximal_steps(program, x)
     # The path ends only near the kinks of the loss. Proximal steps land on them.
-    z = (near.dual / nonzero(np.asarray(program.weights)))[:, 0]
-    exact = proximal_steps(program, near.x, z, boldness=1e4, rounds=3)
-    found = min(exact, near, key=lambda found: program.gap(found.x, found.dual))
-    return Solution(found.x, near.iterations + exact.iterations, found.dual)
+    exact = proximal_steps(program, near.x, near.dual, boldness=1e4, rounds=4)
+    found = exact if exact.gap <= program.tolerance / 1e3 else near.judged(program)
+    found = min(exact, found, key=lambda found: max(found.gap, program.tolerance))
+    return found.but(iterations=near.iterations + exact.iterations)
 
 
-def _follow_path(program: Regularized) -> Solution:
-    loss, y, A = program.loss, program.y[:, 0], program.A.toarray()
-    ridge = np.full(program.d, loss.lambda_ / program.weight)
-    if program.intercept:
-        A, ridge = np.column_stack([A, np.ones(len(y))]), np.append(ridge, 0.0)
-    shared = not isinstance(loss, Absolute | Hinge)
-    limits = loss.limits(y) if isinstance(loss, Absolute | Hinge) else (-1.0, 1.0)
+def _follow_path(program: LossProgram) -> Solution | None:
+    loss, y, A, n = program.loss, program.y[:, 0], program.A.toarray(), len(program.y)
+    factors = program.flat_factors(1) / program.weight
+    A = np.column_stack([A, np.ones(n)]) if program.intercept else A
+    shared, ridge = not isinstance(loss, TwoSlopes), program.penalty.l2 * factors
+    limits = loss.limits(y) if isinstance(loss, TwoSlopes) else (-1.0, 1.0)
     slopes = np.array([np.broadcast_to(limit, y.shape) for limit in limits])
+    r = program.predictions(program.zeros())[:, 0] - y
     if program.counts is not None:
         slopes = slopes * program.counts[:, 0]
+    if program.penalty.l1:
+        rows = np.diag(program.penalty.l1 * factors)[factors > 0]
+        A, r = np.vstack([A, rows]), np.pad(r, (0, len(rows)))
+        slopes = np.hstack([slopes, np.outer((-1.0, 1.0), np.ones(len(rows)))])
 
     x = np.zeros(len(ridge))
-    r = program.predictions(x[:, None])[:, 0] - y
     size = np.abs(r).max() or 1.0
     bound = 2 * size if shared else np.abs(r) + (np.abs(r).mean() or 1.0)
     slack = bound * np.abs(slopes).max() - slopes * r
     share = np.full_like(slack, 0.5 / len(y) if shared else 0.5)
     first, steps = np.vdot(slack, share), 0
-    for steps in range(1, 80):  # noqa: B007
+    for steps in range(1, 80):
         newton = _NewtonSystem(A, ridge, slopes, share / slack, shared)
         if newton.singular:
+            if steps == 1:
+                return None
             break
         gradient, apart = ridge * x + (slopes * share).sum(axis=0) @ A, np.vdot(slack, share)
         _, d_slack, d_share = newton.solve(gradient, -share)
@@ -76,11 +84,10 @@ def _follow_path(program: Regularized) -> Solution:
         dx, d_slack, d_share = newton.solve(gradient, wanted)
         length = 0.995 * min(_room(slack, d_slack), _room(share, d_share))
         x, slack, share = x + length * dx, slack + length * d_slack, share + length * d_share
-        point = x[:, None]
-        value = program.value(point, program.predictions(point)) / program.weight
+        value = program.objective(x[:, None]) / program.weight
         if np.vdot(slack, share) <= 1e-10 * max(value, 1e-20 * first):
             break
-    return Solution(x[:, None], steps, program.weight * (slopes * share).sum(axis=0)[:, None])
+    return Solution(x[:, None], steps, program.weight * (slopes * share).sum(axis=0)[:n, None])
 
 
 class _NewtonSystem:
@@ -90,15 +97,15 @@ class _NewtonSystem:
         self, A: np.ndarray, ridge: np.ndarray, slopes: np.ndarray, ratio: np.ndarray, shared: bool
     ) -> None:
         self.A, self.slopes, self.ratio, self.shared = A, slopes, ratio, shared
-        self.lean, self.total = (ratio * slopes).sum(axis=0), self._pool(ratio.sum(axis=0))
+        self.coupling, self.total = (ratio * slopes).sum(axis=0), self._pool(ratio.sum(axis=0))
         if shared:
-            bend = ratio.sum(axis=0)
+            curvature = ratio.sum(axis=0)
         else:
-            bend = ratio[0] * ratio[1] * (slopes[0] - slopes[1]) ** 2 / self.total
-        J = np.sqrt(bend)[:, None] * A
+            curvature = ratio[0] * ratio[1] * (slopes[0] - slopes[1]) ** 2 / self.total
+        J = np.sqrt(curvature)[:, None] * A
         gram = J.T @ J
         if shared:
-            gram -= np.outer(pull := self.lean @ A, pull / self.total)
+            gram -= np.outer(cross := self.coupling @ A, cross / self.total)
         gram.flat[:: len(gram) + 1] += ridge
         self.factor, safe = leading_cholesky(gram, least_pivot=0)
         self.singular = safe < len(gram)
@@ -106,10 +113,10 @@ class _NewtonSystem:
     def solve(self, gradient: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, ...]:
         """The steps in x, the slacks and the multipliers, given Δmultiplier + ratio Δslack."""
         rise = self._pool(wanted.sum(axis=0)) / self.total
-        push = (self.slopes * wanted).sum(axis=0) - self.lean * rise
-        dx = -cholesky_solve(self.factor, gradient + push @ self.A)
+        rest = (self.slopes * wanted).sum(axis=0) - self.coupling * rise
+        dx = -cholesky_solve(self.factor, gradient + rest @ self.A)
         dr = self.A @ dx
-        d_slack = rise + self._pool(self.lean * dr) / self.total - self.slopes * dr
+        d_slack = rise + self._pool(self.coupling * dr) / self.total - self.slopes * dr
         return dx, d_slack, wanted - self.ratio * d_slack
 
     def _pool(self, values: np.ndarray) -> Any:

@@ -4,18 +4,17 @@ A vector is held as a pair: its weights v, and its image Kv. Inner products uᵀ
 nothing, and a step of conjugate gradients costs one product with K, which all classes share.
 """
 
-from time import perf_counter
-from typing import cast
-
 import numpy as np
 
 from sketchrun.core.streams import stream
 from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.iterative import conjugate_gradients
-from sketchrun.problems import SmoothLoss
-from sketchrun.problems.kernel import KernelProgram
-from sketchrun.solvers.newton import backtracked
-from sketchrun.solvers.solution import Phases, Solution
+from sketchrun.objective.kernel import KernelProgram
+from sketchrun.solvers.curvature import LowRank
+from sketchrun.solvers.descent import Tracked
+from sketchrun.solvers.newton import RidgeNewton, ridge_newton
+from sketchrun.solvers.solution import Solution
+from sketchrun.solvers.starting import starting_point
 
 _MOST_RANK = 512
 """Of the preconditioner. Its one product with K then costs about ten steps."""
@@ -25,64 +24,54 @@ _FORCING = 0.05
 """Each Newton system is solved until its residual is this share of the gradient."""
 
 
-def solve_kernel(program: KernelProgram) -> Solution:
+def kernel_newton(program: KernelProgram) -> Solution:
     """For a smooth loss. Gradients are in double precision whatever K is stored in."""
-    began, loss, y, d = perf_counter(), cast(SmoothLoss, program.loss), program.y, program.d
-    system, x = _NewtonSystem(program), program.zeros()
-    w, previous, settled, steps = program.predictions(x), np.inf, False, 0
-    for steps in range(200):  # noqa: B007
-        gradient = system.pair(program.gradient(x, program.weights * loss.slope(w, y)), exact=True)
-        size, value = float(_inner(gradient, gradient).sum()), program.value(x, w)
-        close = size <= 2 * loss.lambda_ * _GOAL * program.tolerance * abs(value)
-        if (close and np.abs(gradient[0, d:]).sum() <= 1e-12) or (settled and size > previous / 2):
-            break
-        step = system.solve(program.weights * loss.curvature(w, y), -gradient)[0]
-        change = program.image(step)
-        descent = float(np.vdot(gradient[1], step))
-        # Once the objective cannot resolve the decrease, only the gradient shows progress.
-        settled = abs(descent) <= 1e-13 * abs(value)
-        if not (settled or descent < 0):  # λ is lost in the rounding of K; the gap will say so
-            break
-        length = 1.0 if settled else backtracked(program, x, w, step, change, descent)
-        x, w, previous = x + length * step, w + length * change, size
-    return Solution(x, steps).judged(program, phases=Phases(solve=perf_counter() - began))
+    return ridge_newton(program, starting_point(program, None), _KernelNewton(program))
 
 
-class _NewtonSystem:
+class _KernelNewton(RidgeNewton):
     """Preconditioned by approximate leading eigenfunctions, from a sample of the columns of K."""
 
     def __init__(self, program: KernelProgram) -> None:
+        super().__init__(self._direction)
         self.program, n = program, program.d
         rank = int(np.clip(n // 8, 1, _MOST_RANK))
         sample = np.zeros((n, rank))
         sample[stream("preconditioner").choice(n, rank, replace=False), np.arange(rank)] = 1
         Q, KQ = program.basis_and_image(program.basis_and_image(sample)[1].astype(float))
         values, turn = np.linalg.eigh(KQ.T.astype(float) @ KQ)
-        self.values = np.maximum(values, 0)[:, None]
-        self.vectors = np.stack([Q @ turn, KQ @ turn])
+        values, vectors = np.maximum(values, 0), np.stack([Q @ turn, KQ @ turn])
+        self.model = LowRank(vectors, values, values[0], program.penalty.l2)
 
-    def pair(self, v: np.ndarray, exact: bool = False) -> np.ndarray:
+    def size(self, here: Tracked) -> float:
+        """The square of the gradient's norm."""
+        program, self.gradient = self.program, self._pair(here.gradient, exact=True)
+        size = float(_inner(self.gradient, self.gradient).sum())
+        close = size <= 2 * program.penalty.l2 * _GOAL * program.tolerance * abs(here.value)
+        return 0.0 if close and np.abs(here.gradient[program.d :]).sum() <= 1e-12 else size
+
+    def slope(self, here: Tracked, direction: np.ndarray) -> float:
+        return float(np.vdot(self.gradient[1], direction))
+
+    def _pair(self, v: np.ndarray, exact: bool = False) -> np.ndarray:
         """An intercept's row is its own image."""
         K, d = self.program.A if exact else self.program.A.as_stored, self.program.d
         return np.stack([v, np.vstack([K.dot(v[:d]), v[d:]])])
 
-    def solve(self, curvature: np.ndarray, b: np.ndarray) -> np.ndarray:
-        program, d, lam = self.program, self.program.d, self.program.loss.lambda_
-        typical = curvature.mean(axis=0)
-        flat = 1 / (self.values[0] * typical + lam)
-        steep = 1 / (self.values * typical + lam) - flat
+    def _direction(self, here: Tracked) -> np.ndarray:
+        program, d, curvature = self.program, self.program.d, here.curvature
+        typical, total = curvature.mean(axis=0), nonzero(curvature.sum(axis=0))
 
         def precondition(r: np.ndarray) -> np.ndarray:
-            z = flat * r[:, :d] + self.vectors @ (steep * (self.vectors[1].T @ r[0, :d]))
-            return np.hstack([z, r[:, d:] / nonzero(curvature.sum(axis=0))])
+            return np.hstack([self.model.solve(r[:, :d], typical), r[:, d:] / total])
 
         def hessian(p: np.ndarray) -> np.ndarray:
-            bent = curvature * (p[1, :d] + p[1, d:].sum(axis=0))
-            product = self.pair(program.gradient(np.zeros_like(p[0]), bent))
-            product[:, :d] += lam * p[:, :d]
+            curved = curvature * (p[1, :d] + p[1, d:].sum(axis=0))
+            product = self._pair(program.gradient(np.zeros_like(p[0]), curved))
+            product[:, :d] += program.penalty.l2 * p[:, :d]
             return product
 
-        return conjugate_gradients(hessian, precondition, b, _FORCING, _inner)
+        return conjugate_gradients(hessian, precondition, -self.gradient, _FORCING, _inner)[0]
 
 
 def _inner(u: np.ndarray, v: np.ndarray) -> np.ndarray:

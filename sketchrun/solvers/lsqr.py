@@ -9,24 +9,26 @@ from sketchrun.core.streams import stream
 from sketchrun.linalg.factor import QUICK_TO_FACTOR, nonzero
 from sketchrun.linalg.iterative import lsqr
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.problems import LeastSquares, Problem, Program, Unconstrained
-from sketchrun.solvers.base import Solver
-from sketchrun.solvers.solution import Solution
+from sketchrun.objective import LeastSquares, Objective
+from sketchrun.planning import Shape
+from sketchrun.solvers.base import BuiltIn
+from sketchrun.solvers.solution import Solution, Status
+
+INDEPENDENT = "independent columns"
+"""The hint of a solution for which that has been shown."""
 
 
 @register("lsqr")
-class LSQR(Solver):
+class LSQR(BuiltIn):
     """SciPy's LSQR, for sparse matrices with too many columns to factor."""
 
     priority: ClassVar[int] = 90
 
-    def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, Unconstrained)
+    def accepts(self, objective: Objective) -> bool:
+        return objective.is_squares and objective.is_unconstrained
 
-    def suits(self, program: Program) -> bool:
-        return (
-            super().suits(program) and program.A.is_sparse and program.A.shape[1] > QUICK_TO_FACTOR
-        )
+    def likes(self, shape: Shape) -> bool:
+        return shape.is_sparse and shape.d > QUICK_TO_FACTOR
 
     def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
         return least_norm(program)
@@ -40,18 +42,21 @@ def least_norm(program: LeastSquares, most: int = 0) -> Solution:
     # Unit columns converge faster, but change which of many solutions is the least.
     units = nonzero(A.column_norms)
     found = _lsqr(A, program.y, units, most)
-    if 0 < most == found.iterations or _has_independent_columns(A, units, most):
-        return found
+    if 0 < most == found.iterations or not dependent_columns(A, most).any():
+        return found.but(hint=INDEPENDENT)
     least = _lsqr(A, program.y, np.ones(d), most)
-    usable = 0 < most == least.iterations or program.gap(least.x) <= program.tolerance
-    return least if usable else found
+    if 0 < most == least.iterations:
+        return least
+    least = least.judged(program)
+    return least if least.status == Status.OPTIMAL else found
 
 
-def _has_independent_columns(A: Matrix, units: np.ndarray, most: int) -> bool:
-    """Whether a generic point can be recovered from its image. Zero columns do not count."""
+def dependent_columns(A: Matrix, most: int = 0) -> np.ndarray:
+    """Where a generic point cannot be recovered from its image. Zero columns do not count."""
+    units = nonzero(A.column_norms)
     point = stream("probe").standard_normal(len(units)) * (A.column_norms > 0)
     recovered = _lsqr(A, A.dot(point / units), units, most, 1e-10).x * units
-    return bool(np.abs(recovered - point).max() < 1e-5)
+    return np.abs(recovered - point) >= 1e-5
 
 
 def _lsqr(

@@ -1,83 +1,108 @@
-"""Newton's method for smooth losses, and the pieces that its relatives share."""
+"""Newton's method for smooth losses, run down to rounding error."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from sketchrun.core.parts import register
-from sketchrun.problems import Problem, Program, Regularized, SmoothLoss
-from sketchrun.solvers.base import Solver
-from sketchrun.solvers.columns import column_by_column
+from sketchrun.objective import LossProgram, Objective
+from sketchrun.planning import Shape
+from sketchrun.solvers.base import BuiltIn, model_by_model
+from sketchrun.solvers.descent import Model, Step, Tracked, descend
+from sketchrun.solvers.quasi_newton import quasi_newton
+from sketchrun.solvers.search import BACKTRACKING, exact
 from sketchrun.solvers.solution import Solution
+from sketchrun.solvers.starting import starting_point
 
-Direction = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""Given the loss's curvatures and the objective's gradient, the Newton step."""
+MOST_STEPS = 200
+_UNRESOLVED = 1e-13
+"""Once a step gains less than this share of the objective, only the gradient shows progress."""
+_QUICK = 5e7
+"""Multiplications of a step that takes a few milliseconds."""
 
 
 @register("newton")
-class Newton(Solver):
-    """Newton's method with factored Hessians, run down to rounding error."""
+class Newton(BuiltIn):
+    """Newton's method with a factored Hessian for each step: any smooth loss, penalty and set."""
 
     priority: ClassVar[int] = 80
 
-    def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, SmoothLoss) and problem.separable
+    def accepts(self, objective: Objective) -> bool:
+        loss = objective.loss
+        return (
+            loss is not None and loss.smooth and (loss.separable or not objective.is_unconstrained)
+        )
 
-    def suits(self, program: Program) -> bool:
-        if not (isinstance(program, Regularized) and super().suits(program)):
-            return False
-        (n, d), models = program.A.shape, program.y.shape[1]
-        return n * d <= 2**24 and n * d * min(n, d) * models <= 5e7
+    def fits(self, objective: Objective, shape: Shape) -> bool:
+        # Only ridge has a smaller system for fewer rows than columns.
+        square = shape._replace(n=max(shape.shape)).of_hessian(objective)
+        return self.accepts(objective) and self.likes(shape if objective.is_ridge else square)
 
-    def minimize(self, program: Regularized[SmoothLoss], start: Solution | None) -> Solution:
-        A = program.A.toarray()
+    def likes(self, shape: Shape) -> bool:
+        entries = shape.n * shape.d
+        return entries <= 2**24 and entries * min(shape.shape) * shape.models <= _QUICK
 
-        def direction(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-            (bent,) = curvature[:, 0].nonzero()
-            root = np.sqrt(curvature[bent])
-            return newton_step(root * A[bent], root, program.loss.lambda_, gradient)
+    def minimize(self, program: LossProgram, start: Solution | None) -> Solution:
+        if not program.terms.is_ridge or program.A.is_distributed:
+            return quasi_newton(program, start, most=MOST_STEPS, is_newton=True)
 
-        return column_by_column(lambda one, x: descend(one, x, direction), program, start)
+        def fit(part: LossProgram, x: np.ndarray) -> Solution:
+            return ridge_newton(part, x, RidgeNewton(_factored_direction))
 
-
-def descend(
-    program: Regularized[SmoothLoss], x: np.ndarray, direction: Direction, accuracy: float = 1e-14
-) -> Solution:
-    """Damped Newton steps until ‖∇F‖/λ, which bounds ‖x − x*‖, is below `accuracy` ‖x‖."""
-    loss, y, lam = program.loss, program.y, program.loss.lambda_
-    w, previous, settled, iterations = program.predictions(x), np.inf, False, 0
-    for iterations in range(200):  # noqa: B007
-        gradient = program.gradient(x, program.weights * loss.slope(w, y))
-        size = float(np.linalg.norm(gradient))
-        if size <= accuracy * lam * program.norm(x) or (settled and size > previous / 2):
-            break
-        step = direction(program.weights * loss.curvature(w, y), gradient)
-        change, value = program.image(step), program.value(x, w)
-        descent = float(np.vdot(gradient, step))
-        # Once the objective cannot resolve the decrease, only the gradient shows progress.
-        settled = -descent <= 1e-13 * abs(value)
-        length = 1.0 if settled else backtracked(program, x, w, step, change, descent)
-        x, w, previous = x + length * step, w + length * change, size
-    return Solution(x, iterations)
+        return model_by_model(fit, program, Solution(starting_point(program, start)))
 
 
-def backtracked(
-    program: Regularized,
-    x: np.ndarray,
-    w: np.ndarray,
-    step: np.ndarray,
-    change: np.ndarray,
-    descent: float,
-) -> float:
-    """The share of a step that meets Armijo's condition. It moves the predictions w by `change`."""
-    value, length = program.value(x, w), 1.0
-    while length > 1e-14:
-        if program.value(x + length * step, w + length * change) <= value + 1e-4 * length * descent:
-            break
-        length /= 2
-    return length
+@dataclass
+class RidgeNewton(Model):
+    """Newton steps until ‖∇F‖/λ, which bounds ‖x − x*‖, is below `accuracy` ‖x‖."""
+
+    direction: Callable[[Tracked], np.ndarray]
+    accuracy: float = 1e-14
+    previous: float = np.inf
+    is_settled: bool = False
+
+    def size(self, here: Tracked) -> float:
+        """Of the gradient; 0 if that is small enough."""
+        size, program = float(np.linalg.norm(here.gradient)), here.program
+        return size * (size > self.accuracy * program.penalty.l2 * program.norm(here.x))
+
+    def slope(self, here: Tracked, direction: np.ndarray) -> float:
+        return float(np.vdot(here.gradient, direction))
+
+    def step(self, here: Tracked) -> Step | None:
+        size = self.size(here)
+        if not size or (self.is_settled and size > self.previous / 2):
+            return None
+        slope = self.slope(here, direction := self.direction(here))
+        self.previous, self.is_settled = size, abs(slope) <= _UNRESOLVED * abs(here.value)
+        return Step(direction, slope, is_sure=self.is_settled and not here.program.loss.stiff)
+
+    def learn(self, here: Tracked, step: Step, there: Tracked) -> None:
+        """A piecewise quadratic is at its minimum once a step has stayed on one piece."""
+        if here.program.loss.stiff and there.length == 1:
+            left = step.slope + here.slope_change(step, there)
+            if abs(left) <= 1e-6 * -step.slope and np.array_equal(here.curvature, there.curvature):
+                self.previous, self.is_settled = 0.0, True
+
+
+def ridge_newton(program: LossProgram, x: np.ndarray, model: RidgeNewton) -> Solution:
+    search = exact(1e-3) if program.loss.stiff else BACKTRACKING
+    here, steps = descend(Tracked(program, x), model, search, MOST_STEPS)
+    return Solution(here.x, steps, here.z)
+
+
+def _factored_direction(here: Tracked) -> np.ndarray:
+    """From the rows where the loss curves, which for a kink are few."""
+    program, (curved,) = here.program, here.curvature[:, 0].nonzero()
+    root, whole = np.sqrt(here.curvature[curved]), len(curved) == len(here.w)
+    J, ones = root * (program.A if whole else program.A.rows(curved)).toarray(), root
+    if (direction := program.loss.flat_direction(here.w, program.y)) is not None and len(curved):
+        u = root * direction[curved] / np.linalg.norm(root)
+        J, ones = J - u @ (u.T @ J), root - u @ (u.T @ root)
+    return newton_step(J, ones, program.penalty.l2, here.gradient)
 
 
 def newton_step(J: np.ndarray, ones: np.ndarray, lam: float, gradient: np.ndarray) -> np.ndarray:
@@ -88,11 +113,11 @@ def newton_step(J: np.ndarray, ones: np.ndarray, lam: float, gradient: np.ndarra
     d = J.shape[1]
     if len(gradient) == d:
         return -_ridge_solve(J, lam, gradient)
-    bend = float(np.vdot(ones, ones))
-    bend = bend if bend > 1e-12 * lam else lam  # a flat direction gets a gradient step
-    mean = J.T @ ones / bend
+    square = float(np.vdot(ones, ones))
+    square = square if square > 1e-12 * lam else lam  # a flat direction gets a gradient step
+    mean = J.T @ ones / square
     step = -_ridge_solve(J - ones * mean.T, lam, gradient[:d] - mean * gradient[d])
-    return np.vstack([step, -gradient[d] / bend - mean.T @ step])
+    return np.vstack([step, -gradient[d] / square - mean.T @ step])
 
 
 def _ridge_solve(J: np.ndarray, lam: float, b: np.ndarray) -> np.ndarray:

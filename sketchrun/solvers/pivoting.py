@@ -6,35 +6,40 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from sketchrun.core.parts import register
+from sketchrun.linalg.cholesky import factorize
 from sketchrun.linalg.factor import FACTORABLE, compress, nonzero
-from sketchrun.linalg.root import root_of
-from sketchrun.problems import TOLERANCE, LeastSquares, Problem, Program
-from sketchrun.problems.constraints.box import Bounds
-from sketchrun.solvers.base import Solver
+from sketchrun.objective import TOLERANCE, LeastSquares, Objective
+from sketchrun.planning import Shape
+from sketchrun.solvers.base import BuiltIn
 from sketchrun.solvers.solution import Solution
 
 
 @register("pivoting")
-class Pivoting(Solver):
+class Pivoting(BuiltIn):
     """Non-negative and box constraints exactly, by block pivoting; by SciPy's BVLS if it stalls."""
 
     priority: ClassVar[int] = 70
 
-    def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, Bounds) and any(np.isfinite(v).any() for v in problem.limits())
+    def accepts(self, objective: Objective) -> bool:
+        is_box = objective.is_squares and objective.constraint.is_box and not objective.penalty.l1
+        return is_box and any(
+            np.isfinite(v).any() for v in objective.constraint.coordinate_bounds()
+        )
 
-    def suits(self, program: Program) -> bool:
-        return super().suits(program) and program.A.shape[1] <= FACTORABLE
+    def likes(self, shape: Shape) -> bool:
+        return shape.d <= FACTORABLE
 
-    def minimize(self, program: LeastSquares[Bounds], start: Solution | None) -> np.ndarray:
-        (lower, upper), (n, d) = program.constraint.limits(), program.A.shape
-        if n >= d:
-            gram = program.A.gram()
-            x = pivot(gram, program.A.tdot(program.y), lower, upper)
-            program.known_root = program.known_root or root_of(program.A, gram=gram)
-            if x is not None and program.gap(x) < TOLERANCE / 1e4:
-                return x
-        return _least_squares_in_box(program, lower, upper)
+    def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
+        (lower, upper), A = program.constraint.coordinate_bounds(), program.A
+        factor = start.factor_of(program) if start else None
+        if A.shape[0] >= A.shape[1]:
+            gram = A.gram()
+            x = pivot(gram, A.tdot(program.y), lower, upper)
+            factor = factor or factorize(A, gram=gram)
+            found = None if x is None else Solution(x, factor=factor).judged(program)
+            if found and found.gap < TOLERANCE / 1e4:
+                return found
+        return Solution(least_squares_in_box(*compress(A, program.y), lower, upper), factor=factor)
 
 
 def pivot(H: np.ndarray, c: np.ndarray, lower: Any, upper: Any) -> np.ndarray | None:
@@ -59,10 +64,10 @@ def pivot(H: np.ndarray, c: np.ndarray, lower: Any, upper: Any) -> np.ndarray | 
     return None
 
 
-def _least_squares_in_box(program: LeastSquares[Bounds], lower: Any, upper: Any) -> np.ndarray:
+def least_squares_in_box(R: np.ndarray, z: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
+    """min ‖Rx − z‖ in the box, by SciPy's active-set methods, which cope with any rank."""
     from scipy.optimize import lsq_linear, nnls
 
-    R, z = compress(program.A, program.y)
     size = np.linalg.norm(z) or 1.0
     units = nonzero(np.linalg.norm(R, axis=0)) / size
     R, z = R / (units * size), z / size

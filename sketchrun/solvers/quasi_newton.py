@@ -1,29 +1,35 @@
-"""Smooth losses by steps on a model of the Hessian, one pass over the data each.
+"""Any smooth loss, penalty and set, by steps on a model of the Hessian: one pass each.
 
 The model is formed or sketched (Pilanci and Wainwright 2017), learns from every step, and is made
 anew only when the loss's curvature has moved away from it.
 """
 
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
+from sketchrun.certify.recession import escape_direction
 from sketchrun.core import progress
 from sketchrun.core.parts import register
-from sketchrun.linalg.factor import EPS
+from sketchrun.linalg.cholesky import Factor, factorize, is_factorable
+from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.linalg.root import has_cheap_root, root_of
-from sketchrun.linalg.structured import Stacked
-from sketchrun.problems import Problem, Program, Regularized, SmoothLoss
-from sketchrun.solvers.base import Solver
-from sketchrun.solvers.columns import starting_point
-from sketchrun.solvers.curvature import Curvature, EachColumn, Secant
+from sketchrun.objective import LossProgram, Objective, Penalty
+from sketchrun.objective.loss_program import flat
+from sketchrun.objective.product import product_of
+from sketchrun.planning import Shape
+from sketchrun.solvers.base import BuiltIn, model_by_model
+from sketchrun.solvers.curvature import Curvature, EachColumn, Jacobi
+from sketchrun.solvers.descent import Iterate, Model, Step, Tracked, descend
+from sketchrun.solvers.search import BACKTRACKING, exact
 from sketchrun.solvers.solution import Solution
+from sketchrun.solvers.starting import starting_point
+from sketchrun.solvers.steps import FeasibleSteps, FreeSteps
 
-Modeller = Callable[[Matrix, Matrix], Curvature]
-"""From the rows of one Hessian, the loss's and the penalty's, to a model of it."""
+Modeller = Callable[[LossProgram, Matrix], Curvature]
+"""From the rows of the loss's Hessian to a model of the objective's."""
 
 MOST_STEPS = 1000
 _SETTLED = 1e-9
@@ -36,92 +42,190 @@ _MOST_IDLE = 8
 """Steps in a row in which neither the objective nor the gradient falls."""
 _DRIFT = 0.25
 """The model is made anew once this share of the loss's curvature has moved."""
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-12
+"""Shares of a curvature that would bound the loss from above."""
+_LOOK_EVERY = 8
+"""Steps between looks at whether the objective falls for ever."""
+_REMEMBERED = 2**24
+"""The numbers that BFGS may keep, 128 MB, before it starts afresh."""
+_FEWEST_REMEMBERED = 10
+"""Steps, however many numbers they take."""
 
 
 @register("quasi_newton")
-class QuasiNewton(Solver):
+class QuasiNewton(BuiltIn):
     """Smooth losses in any units: BFGS from factored Hessians, which are seldom formed again."""
 
     priority: ClassVar[int] = 60
     scales: ClassVar[bool] = True
+    by_passes: ClassVar[bool] = True
 
-    def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, SmoothLoss)
+    def accepts(self, objective: Objective) -> bool:
+        return objective.has_smooth_loss
 
-    def suits(self, program: Program) -> bool:
-        return super().suits(program) and has_cheap_root(program.A)
+    def fits(self, objective: Objective, shape: Shape) -> bool:
+        if not self.accepts(objective):
+            return False
+        return shape.is_distributed or is_factorable(shape.of_hessian(objective))
 
-    def minimize(self, program: Regularized, start: Solution | None) -> Solution:
-        return converged(program, starting_point(program, start), factored)
-
-
-def factored(rows: Matrix, ridge: Matrix) -> Curvature:
-    return root_of(Stacked(rows, ridge))
+    def minimize(self, program: LossProgram, start: Solution | None) -> Solution:
+        return quasi_newton(program, start)
 
 
-def converged(
-    program: Regularized, x: np.ndarray, modeller: Modeller, most: int = MOST_STEPS
+def factored(program: LossProgram, rows: Matrix) -> Curvature:
+    return factorize(program.with_ridge(rows))
+
+
+def quasi_newton(
+    program: LossProgram,
+    start: Solution | None,
+    modeller: Modeller = factored,
+    most: int = MOST_STEPS,
+    is_newton: bool = False,
 ) -> Solution:
-    """The last of at most `most` steps."""
-    found = Solution(x, 0)
-    for count, point in enumerate(islice(_descend(program, x, modeller), most), 1):
-        found = Solution(point, count)
-    return found
+    """At most `most` steps. Newton's method makes a new model for each, and searches exactly."""
+    is_newton |= program.loss.stiff
+    is_tracked = is_newton and not program.A.is_distributed
+    search = BACKTRACKING
+    if is_newton:
+        longest = np.inf if program.terms.is_unconstrained else 1.0
+        search = exact(1e-3 if program.loss.stiff else 0.1, longest)
+
+    def fit(part: LossProgram, x: np.ndarray) -> Solution:
+        here, model = (
+            (Tracked if is_tracked else Iterate)(part, x),
+            _Bfgs(part, modeller, is_newton),
+        )
+        here, steps = descend(here, model, search, most)
+        return Solution(here.x, steps, here.z if isinstance(here, Tracked) else None)
+
+    start = Solution(starting_point(program, start))
+    if program.terms.is_unconstrained and not is_newton:  # the models then share each pass
+        return fit(program, start.x)
+    return model_by_model(fit, program, start)
 
 
-def _descend(program: Regularized, x: np.ndarray, modeller: Modeller) -> Iterator[np.ndarray]:
-    settled = _SETTLED / 1000 if program.A.is_one_block else _SETTLED  # where steps cost nothing
-    value, gradient = program.evaluate(x)
-    modelled, age, travelled, least, idle = None, 0, np.inf, np.inf, 0
-    lowest = np.inf
-    for steps in range(MOST_STEPS):
-        if not gradient.any():
-            return
-        # Looking at the curvature costs a pass, so wait until x has moved far enough to change it.
-        if modelled is None or (age >= _PATIENCE and travelled > _DRIFT**2 * abs(value) / 4):
-            curvature, travelled = program.curvatures(x), 0.0
-            if modelled is None or (abs(curvature - modelled) - _DRIFT * curvature).sum() > 0:
-                progress.report("modelling the Hessian")
-                models = _models(program, curvature, modeller)
-                model, modelled = Secant(EachColumn(models, not program.loss.separable)), curvature
-            age = 0
-        whitened = -model.whiten(gradient)
-        step, decrease = model.unwhiten(whitened), float(whitened @ whitened)
+def scaled_steps(program: LossProgram, most: int) -> Solution:
+    """From the Hessian's diagonal alone, for a sparse matrix. It has failed if it takes `most`."""
+    return quasi_newton(program, None, Jacobi, most)
+
+
+class _Bfgs(Model):
+    """The steps' convention is a sum of squares, so gradients and costs are doubled for them."""
+
+    def __init__(self, program: LossProgram, modeller: Modeller, is_newton: bool) -> None:
+        self.program, self.modeller, self.is_newton = program, modeller, is_newton
+        self.is_free = program.terms.is_unconstrained
+        self.damping = 0.0 if program.terms.is_ridge and not program.loss.stiff else _FIRST_DAMPING
+        self.modelled: np.ndarray | None = None
+        self.count, self.age, self.idle, self.is_done = 0, 0, 0, False
+        self.travelled, self.least, self.lowest = np.inf, np.inf, np.inf
+
+    def step(self, here: Iterate) -> Step | None:
+        program, x, value = self.program, here.x, here.value
+        if self.is_done or (self.is_free and not here.gradient.any()) or self._escapes(x):
+            return None
+        self._refresh(here)
+        step = self._step(here)
+        decrease = -step.slope
         progress.report(f"objective {value:.10g}, about {decrease / 2:.1e} above the least")
-        gains = decrease < 0.9 * least or value < lowest - _VISIBLE * abs(value)
-        idle, lowest = 0 if gains else idle + 1, min(lowest, value)
-        small = np.linalg.norm(step[: program.d]) <= settled * program.norm(x)
-        if (small and decrease <= _SETTLED**1.5 * abs(value)) or idle > _MOST_IDLE + steps / 4:
-            yield x if idle else x + step
+        gains = decrease < 0.9 * self.least or value < self.lowest - _VISIBLE * abs(value)
+        self.idle, self.lowest = 0 if gains else self.idle + 1, min(self.lowest, value)
+        settled = _SETTLED / 1000 if program.A.is_one_block else _SETTLED  # where steps are cheap
+        is_small = program.norm(step.direction) <= settled * program.norm(x)
+        patience = 2 if self.is_newton else _MOST_IDLE + self.count / 4
+        is_stuck = self.idle > patience or self.steps.failures > 2 or not decrease > 0
+        self.is_done = step.is_sure = is_stuck or (
+            is_small and bool(decrease <= _SETTLED**1.5 * abs(value))
+        )
+        # Under a constraint, only the end of a step has its zeros exactly.
+        is_worth_it = not self.idle if self.is_free else decrease <= _VISIBLE * abs(value)
+        return None if self.is_done and not is_worth_it else step
+
+    def learn(self, here: Iterate, step: Step, there: Iterate) -> None:
+        if self.is_done:
             return
-        length, new_value, new_gradient = _searched(program, x, step, value, -decrease)
-        model.learn(length * whitened, model.whiten(new_gradient - gradient))
-        x, value, gradient = x + length * step, new_value, new_gradient
-        age, travelled, least = age + 1, travelled + length**2 * decrease, min(least, decrease)
-        yield x
+        length, decrease = there.length, -step.slope
+        if not self.is_newton:
+            self.steps.learn(length * step.whitened, self._laid_out(there.gradient - here.gradient))
+        self.count, self.age, self.least = self.count + 1, self.age + 1, min(self.least, decrease)
+        self.travelled += length**2 * decrease
+        if self.damping:  # as Levenberg and Marquardt's
+            damping = self.damping / 10 if length > 0.5 else self.damping / max(length, 1e-2)
+            self.damping = min(max(damping, _LEAST_DAMPING), 1.0)
+
+    def _escapes(self, x: np.ndarray) -> bool:
+        is_due = self.count and not self.count % _LOOK_EVERY and not self.program.loss.stiff
+        return bool(is_due) and escape_direction(self.program, x) is not None
+
+    def _laid_out(self, gradient: np.ndarray) -> np.ndarray:
+        return 2 * (gradient if self.is_free else flat(gradient))
+
+    def _step(self, here: Iterate) -> Step:
+        x, cost = here.x, 2 * abs(here.value)
+        step = self.steps.step(x if self.is_free else flat(x), self._laid_out(here.gradient), cost)
+        step.slope /= 2
+        if not self.is_free:
+            step.direction, step.target = (
+                v.reshape(-1, len(x)).T for v in (step.direction, step.target)
+            )
+        return step
+
+    def _refresh(self, here: Iterate) -> None:
+        """Looking at the curvature costs a pass, so it waits until x has moved far enough."""
+        is_far = self.age >= _PATIENCE and self.travelled > _DRIFT**2 * abs(here.value) / 4
+        if self.modelled is None or self.is_newton or is_far:
+            curvature = here.by_row(partial(_curvature, not self.is_free, self.damping))
+            self.age, self.travelled = 0, 0.0
+            is_stale = self.modelled is None or self.is_newton
+            if is_stale or (abs(curvature - self.modelled) - _DRIFT * curvature).sum() > 0:
+                progress.report("modelling the Hessian")
+                self.modelled, self.steps = curvature, self._steps(curvature)
+                self._flatten(here)
+        elif len(self.steps.secant.updates) > max(
+            _REMEMBERED / 2 / here.x.size, _FEWEST_REMEMBERED
+        ):
+            self.steps = self._steps(self.modelled)
+
+    def _steps(self, curvature: np.ndarray) -> FreeSteps:
+        program, models = self.program, curvature.shape[1]
+
+        def model_of(columns: np.ndarray) -> Curvature:
+            return self.modeller(program, program.hessian_rows(columns))
+
+        if self.is_free:  # ridge's targets share one model, and so do all classes at the start
+            first, *others = (curvature[:, [j]] for j in range(models))
+            each = [model_of(first)]
+            each += [each[0] if (other == first).all() else model_of(other) for other in others]
+            return FreeSteps(EachColumn(each, not program.loss.separable, program.intercept))
+        factor, weights = model_of(curvature), program.penalty.weights
+        assert isinstance(factor, Factor)
+        penalty = Penalty(
+            2 * program.penalty.l1, 0.0, weights if weights is None else np.tile(weights, models)
+        )
+        intercepts = np.tile(np.arange(program.d + program.intercept) == program.d, models)
+        constraint = product_of(program.constraint, models, program.d, False)
+        return FeasibleSteps(factor, penalty, constraint, intercepts)
+
+    def _flatten(self, here: Iterate) -> None:
+        """Take the loss's flat direction out of the model, which one secant update does exactly."""
+        program = self.program
+        if not isinstance(here, Tracked):
+            return
+        if (direction := program.loss.flat_direction(here.w, program.y)) is not None:
+            moved = here.curvature * direction
+            v = program.gradient(0 * here.x, moved / np.sqrt(np.vdot(moved, direction) or 1.0))
+            h = self.steps.secant.whiten(self._laid_out(v)) / 2
+            self.steps.learn(h, max(1 - h @ h, _LEAST_DAMPING) * self._laid_out(v))
 
 
-def _models(program: Regularized, curvature: np.ndarray, modeller: Modeller) -> list[Curvature]:
-    """One for each column. Ridge's targets share theirs, and so do all classes at the start."""
-    first, *others = curvature.T
-    model = modeller(*program.hessian_rows(first))
-    return [model] + [
-        model if (column == first).all() else modeller(*program.hessian_rows(column))
-        for column in others
-    ]
-
-
-def _searched(
-    program: Regularized, x: np.ndarray, step: np.ndarray, value: float, slope: float
-) -> tuple[float, float, np.ndarray]:
-    """A share of the step that lowers the objective. Its slope shows that longer than its value."""
-    length = 1.0
-    for _ in range(60):
-        reached, gradient = program.evaluate(x + length * step)
-        ending = float(np.vdot(gradient, step))
-        if reached <= value + 1e-4 * length * slope or ending <= 0:
-            break
-        if ending <= -slope and reached <= value + 1e3 * EPS * abs(value):
-            break
-        length *= min(max(slope / (slope - ending), 0.05), 0.5) if np.isfinite(ending) else 0.05
-    return length, reached, gradient
+def _curvature(coupled: bool, damping: float, part: LossProgram, w: np.ndarray) -> np.ndarray:
+    """Where a loss is nearly linear, its model would fall for ever without the damping."""
+    loss, y = part.loss, part.y
+    curvature = loss.coupling(w, y) if coupled else loss.curvature(w, y)
+    if damping and loss.separable:
+        # The curvature at which a parabola with the loss's value and slope just touches zero.
+        squares = loss.slope(w, y) ** 2
+        height = 2 * np.abs(loss.value(w, y)) + squares / loss.smoothness
+        curvature = curvature + damping * squares / nonzero(height)
+    return part.weights * curvature

@@ -4,22 +4,22 @@ The model is the factor of a Gram matrix or of a sketch (Rokhlin and Tygert 2008
 Wainwright 2016). Every gradient is computed afresh, so each step also refines the earlier ones.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from sketchrun.certify.squares import needs_extended_precision
 from sketchrun.core import progress
 from sketchrun.core.parts import register
+from sketchrun.linalg.cholesky import Factor, factorize, is_factorable
 from sketchrun.linalg.factor import EPS
-from sketchrun.linalg.matrix import Dense
-from sketchrun.linalg.root import Root, has_cheap_root
-from sketchrun.problems import TOLERANCE, Constraint, LeastSquares, Problem, Program, Unconstrained
-from sketchrun.solvers.base import Auto, Solver
-from sketchrun.solvers.curvature import Secant
+from sketchrun.objective import LeastSquares, Objective
+from sketchrun.planning import Shape
+from sketchrun.solvers.base import BuiltIn
+from sketchrun.solvers.descent import Iterate, Model, Step, descend
 from sketchrun.solvers.solution import Solution
+from sketchrun.solvers.steps import FeasibleSteps, FreeSteps
 
 MOST_STEPS = 100
 """A sound model needs at most about 40."""
@@ -29,151 +29,108 @@ _NEAR = 1000
 """Within this factor of the expected rounding, steps that do not shrink are rounding too."""
 _FEW_ENTRIES = 2**18
 """Up to this size, finishing in extended precision takes milliseconds."""
-_MODEL_TOLERANCE = 1e-11
+_TOO_LONG = 0.55
+"""A whole step keeps the model's zeros, and lowers the cost unless the best share is below this."""
 
 
 @register("refined")
-class Refined(Solver):
+class Refined(BuiltIn):
     """Every set on tall data, at any condition number: factor AᵀA, solve that, and refine."""
 
     priority: ClassVar[int] = 17
     scales: ClassVar[bool] = True
+    by_passes: ClassVar[bool] = True
 
-    def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, Constraint)
+    def accepts(self, objective: Objective) -> bool:
+        return objective.is_squares
 
-    def suits(self, program: Program) -> bool:
-        n, d = program.A.shape  # a model has d + 1 rows, and must not come back here
-        return super().suits(program) and n > d + 1 and has_cheap_root(program.A)
+    def likes(self, shape: Shape) -> bool:
+        # A model has d + 1 rows, and must not come back here.
+        return shape.is_distributed or (shape.n > shape.d + 1 and is_factorable(shape))
 
     def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
-        if program.known_root and program.known_root.distortion:
-            program.known_root = None  # a sketch has had its turn
-        return converged(program, program.root())
+        factor = start.factor_of(program) if start else None
+        return refine(program, factor or factor_of(program))
 
 
-def converged(
-    program: LeastSquares,
-    root: Root,
-    pull: np.ndarray | None = None,
-    most: int = MOST_STEPS,
+def factor_of(program: LeastSquares) -> Factor:
+    return factorize(program.A, gram=program.gram() if program.A.is_distributed else None)
+
+
+def refine(
+    program: LeastSquares, factor: Factor, moments: np.ndarray | None = None, most: int = MOST_STEPS
 ) -> Solution:
-    """The last of at most `most` steps. `pull` is a guess at Aᵀy, from which the first is taken."""
-    origin = np.zeros(program.A.shape[1])
-    gradient = program.evaluate(origin)[1] if pull is None else -2 * pull
-    steps = _FreeSteps if isinstance(program.constraint, Unconstrained) else FeasibleSteps
-    model = steps(program, root)
-    found = Solution(model.target(origin, gradient, program.scale(origin) ** 2)[0], 0)
-    found = [found, *islice(_descend(program, model, found), most)][-1]
-    cheap = np.prod(program.A.shape, dtype=float) <= _FEW_ENTRIES and root.amplification > 1e4
-    if found.iterations < most and (cheap or program.needs_extended_precision):
-        rest = _descend(program.extended(), steps(program, root), found)
-        found = [found, *islice(rest, most - found.iterations)][-1]
-    return found
+    """At most `most` steps, after a first one from `moments`: Aᵀy, or a guess at it."""
+    origin, model = program.zeros(), _Refinement(program, factor, FreeSteps(factor))
+    if not program.terms.is_unconstrained:
+        model.steps = FeasibleSteps(factor, program.penalty, program.constraint)
+    gradient = program.evaluate(origin)[1] if moments is None else -2 * moments
+    x = model.steps.step(origin, gradient, program.scale(origin) ** 2).target
+    here, steps = descend(Iterate(program, x), model, model.search, most)
+    is_cheap = np.prod(program.A.shape, dtype=float) <= _FEW_ENTRIES and factor.inverse_norm > 1e4
+    bounding = factor if np.isfinite(factor.spectral_bound) else None
+    if steps < most and (is_cheap or needs_extended_precision(program, bounding)):
+        model = _Refinement(program.in_extended_precision(), factor, model.steps)
+        here, more = descend(Iterate(model.program, here.x), model, model.search, most - steps)
+        steps += more
+    return Solution(here.x, steps, model.steps.dual, factor=bounding)
 
 
-class _FreeSteps:
-    """Newton steps on the model, in the row space of A."""
-
-    def __init__(self, program: LeastSquares, root: Root) -> None:
-        self.program, self.root, self.secant = program, root, Secant(root)
-        self.dual: np.ndarray | None = None
-        self.failures = 0
-        """Of solves of the model, each of which has tried every solver."""
-
-    def target(self, x: np.ndarray, g: np.ndarray, cost: float) -> tuple[np.ndarray, np.ndarray]:
-        """The model's minimiser, and the whitened step there."""
-        whitened = -self.secant.whiten(g) / 2
-        return x + self.root.least_norm(self.secant.unwhiten(whitened)), whitened
-
-    def learn(self, step: np.ndarray, change: np.ndarray) -> None:
-        self.secant.learn(step, self.secant.whiten(change) / 2)
-
-    def length(self, best: float) -> float:
-        """The share of a step to take, given the model's curvature along it over the true one."""
-        return best
-
-    def goal(self, x: np.ndarray, cost: float) -> float:
-        """The error ‖A(x − x*)‖ that is small enough, even if rounding would allow less."""
-        return 0.0
+def settled_size(cost: float, fit: np.ndarray) -> float:
+    """The step ‖As‖ that is small enough under a constraint, even if rounding would allow less."""
+    return _SETTLED * min(np.sqrt(cost), float(np.linalg.norm(fit)))
 
 
-class FeasibleSteps(_FreeSteps):
-    """Steps to the model's minimiser over the set."""
+@dataclass
+class _Refinement(Model):
+    """One pass a step, until rounding or the goal ends the progress."""
 
-    def __init__(self, program: LeastSquares, root: Root) -> None:
-        super().__init__(program, root)
-        self.last: Solution | None = None
-        self.rows = np.vstack([root.R, np.zeros(len(root.units))])
+    program: LeastSquares
+    factor: Factor
+    steps: FreeSteps
 
-    def target(self, x: np.ndarray, g: np.ndarray, cost: float) -> tuple[np.ndarray, np.ndarray]:
-        # A last row of constant residual keeps the model's certificate relative to the cost.
-        R, shift = self.rows[:-1], self.secant.whiten(g) / 2
-        if (inside := self._inside(x, -shift)) is not None:
-            self.last = self.dual = None
-            return inside, -shift
-        y = np.append(R @ x - shift, np.sqrt(max(cost - shift @ shift, 1e-6 * cost)))
-        model = LeastSquares(Dense(self.rows), y, self.program.constraint, None, _MODEL_TOLERANCE)
-        model.known_root = replace(self.root, stretch=10.0)
-        self.last = Auto().solve(model, self.last)
-        self.dual = self.last.dual
-        self.failures += not self.last.gap <= 1e3 * TOLERANCE
-        return self.last.x, R @ (self.last.x - x)
+    def __post_init__(self) -> None:
+        self.steps.failures = self.count = self.idle = 0
+        self.least, self.rounding, self.is_done = np.inf, 0.0, False
 
-    def learn(self, step: np.ndarray, change: np.ndarray) -> None:
-        if self.secant.learn(step, self.secant.whiten(change) / 2):
-            a, v = self.secant.updates[-1]
-            self.rows[:-1] += np.outer(a, v @ self.rows[:-1])
-
-    def _inside(self, x: np.ndarray, step: np.ndarray) -> np.ndarray | None:
-        """The model's one minimiser without the set, if that is in the set."""
-        constraint = self.program.constraint
-        if self.root.rank < len(x) or constraint.defines("penalty"):
+    def step(self, here: Iterate) -> Step | None:
+        if self.is_done:
             return None
-        free = x + self.secant.unwhiten(step)
-        inside = constraint.defines("project") and np.array_equal(constraint.project(free), free)
-        return free if inside else None
+        x, (cost, gradient) = here.x, here.smooth_part
+        step = self.steps.step(x, gradient, cost)
+        size, self.rounding = float(np.linalg.norm(step.whitened)), self._rounding(x, cost)
+        self.count += 1
+        progress.report(f"step {self.count}: the fit moves by {size:.1e}")
+        is_idle = size > self.least / 2 and size <= _NEAR * self.rounding
+        self.idle = self.idle + 1 if is_idle else 0
+        left, goal = size * max(self.factor.rate, size / self.least), self.rounding / 2
+        if isinstance(self.steps, FeasibleSteps):
+            goal = max(goal, settled_size(cost, self.steps.rows @ x))
+        self.least = min(self.least, size)
+        self.is_done = step.is_sure = self.idle == 3 or self.steps.failures > 2 or left <= goal
+        return step
 
-    def length(self, best: float) -> float:
-        """A full step keeps the model's zeros, and lowers the cost unless it is twice too long."""
-        return 1.0 if best > 0.55 else best
+    def search(self, here: Iterate, step: Step) -> Iterate:
+        """The cost is quadratic, so the whole step shows all about its best share."""
+        there = here.moved(step, 1.0)
+        curvature, change = here.slope_change(step, there), there.gradient - here.gradient
+        noise = max(3 * self.rounding, EPS * float(np.linalg.norm(self.factor.units * here.x)))
+        if not (np.linalg.norm(step.whitened) > noise and curvature > 0):
+            return there  # the differences are rounding
+        self.steps.learn(step.whitened, change)
+        length = -step.slope / curvature
+        if length > _TOO_LONG and isinstance(self.steps, FeasibleSteps):
+            return there
+        (cost, gradient), there = here.smooth_part, here.moved(step, length)
+        fall = length * (2 * gradient + length * change) @ step.direction / 2
+        there.smooth_part = max(cost + fall, EPS * cost), gradient + length * change
+        return there
 
-    def goal(self, x: np.ndarray, cost: float) -> float:
-        return _SETTLED * min(np.sqrt(cost), float(np.linalg.norm(self.rows @ x)))
+    def _rounding(self, x: np.ndarray, cost: float) -> float:
+        """The typical error ‖A(x − x*)‖ that rounding leaves, in a direct solver too.
 
-
-def _descend(program: LeastSquares, model: _FreeSteps, found: Solution) -> Iterator[Solution]:
-    """The points after each pass over the data, until rounding or the goal ends the progress."""
-    x, least, idle = found.x, np.inf, 0
-    cost, gradient = program.evaluate(x)
-    for count in range(found.iterations + 1, found.iterations + 10 * MOST_STEPS):
-        new, step = model.target(x, gradient, cost)
-        size = float(np.linalg.norm(step))
-        rounding = rounding_floor(program, model.root, x, cost)
-        progress.report(f"step {count}: the fit moves by {size:.1e}")
-        idle = idle + 1 if size > least / 2 and size <= _NEAR * rounding else 0
-        left = size * max(model.root.rate, size / least)
-        if idle == 3 or model.failures > 2 or left <= max(rounding / 2, model.goal(x, cost)):
-            yield Solution(new, count, model.dual)
-            return
-        least, (new_cost, new_gradient) = min(least, size), program.evaluate(new)
-        move, change = new - x, new_gradient - gradient
-        bend = float(change @ move)
-        if size > 3 * rounding and bend > 0:  # nearer than that, the differences are rounding
-            model.learn(step, change)
-            length = model.length(2 * size**2 / bend)
-            if length != 1:  # the cost is quadratic, so no pass is needed there
-                new, new_gradient = x + length * move, gradient + length * change
-                new_cost = max(cost + length * (gradient + new_gradient) @ move / 2, EPS * cost)
-        x, cost, gradient = new, new_cost, new_gradient
-        yield Solution(x, count, model.dual)
-
-
-def rounding_floor(program: LeastSquares, root: Root, x: np.ndarray, cost: float) -> float:
-    """The typical error ‖A(x − x*)‖ that rounding leaves, in a direct solver too.
-
-    The residual's share is mostly orthogonal to A. The gradient's is magnified by whitening.
-    """
-    (n, d), eps = program.A.shape, float(np.finfo(program.precision).eps)
-    in_residual = EPS * np.linalg.norm(root.units * x) * np.sqrt(min(d / n, 1)) / 4
-    return float(in_residual + eps * np.sqrt(cost) * root.amplification / 30)
+        The residual's share is mostly orthogonal to A. The gradient's is magnified by whitening.
+        """
+        (n, d), eps = self.program.A.shape, float(np.finfo(self.program.precision).eps)
+        in_residual = EPS * np.linalg.norm(self.factor.units * x) * np.sqrt(min(d / n, 1)) / 4
+        return float(in_residual + eps * np.sqrt(cost) * self.factor.inverse_norm / 30)

@@ -7,33 +7,35 @@ import numpy as np
 from sketchrun.core.parts import register
 from sketchrun.linalg.factor import QUICK_TO_FACTOR, compress, least_norm_solution
 from sketchrun.linalg.matrix import Dense
-from sketchrun.problems import L2Ball, LeastSquares, Problem, Program
-from sketchrun.solvers.base import Solver
+from sketchrun.objective import L2Ball, LeastSquares, Objective
+from sketchrun.planning import Shape
+from sketchrun.solvers.base import BuiltIn
 from sketchrun.solvers.direct import Direct
 from sketchrun.solvers.solution import Solution
 
 
 @register("secular")
-class Secular(Solver):
+class Secular(BuiltIn):
     """The ℓ2 ball exactly: Newton's method on the multiplier (Moré and Sorensen 1983)."""
 
     priority: ClassVar[int] = 80
 
-    def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, L2Ball)
+    def accepts(self, objective: Objective) -> bool:
+        plain = objective.is_squares and not objective.penalty.l1
+        return plain and isinstance(objective.constraint, L2Ball)
 
-    def suits(self, program: Program) -> bool:
-        return super().suits(program) and program.A.shape[1] <= QUICK_TO_FACTOR
+    def likes(self, shape: Shape) -> bool:
+        return shape.d <= QUICK_TO_FACTOR
 
     def minimize(self, program: LeastSquares[L2Ball], start: Solution | None) -> Solution:
         from scipy.linalg import cho_factor, cho_solve
 
         ball = program.constraint
-        x = Direct().minimize(program, None).x
-        if ball.contains(x):
-            return Solution(x)
-        gram, pull = program.A.gram(), program.A.tdot(program.y)
-        low, high = 0.0, float(np.linalg.norm(pull)) / ball.R
+        free = Direct().minimize(program, None)
+        if ball.contains(x := free.x):
+            return free
+        gram, moments = program.A.gram(), program.A.tdot(program.y)
+        low, high = 0.0, float(np.linalg.norm(moments)) / ball.R
         multiplier, iterations = high, 0
         for iterations in range(1, 200):  # noqa: B007
             try:
@@ -41,7 +43,7 @@ class Secular(Solver):
             except np.linalg.LinAlgError:
                 x = _ridge(program, multiplier)
                 break
-            x = cho_solve(factor, pull, check_finite=False)
+            x = cho_solve(factor, moments, check_finite=False)
             size = ball.norm(x)
             if abs(size - ball.R) <= 1e-14 * ball.R or high - low <= 1e-15 * high:
                 break
@@ -50,7 +52,7 @@ class Secular(Solver):
             multiplier += (size / ball.R - 1) * size**2 / curvature
             if not low < multiplier < high:
                 multiplier = max(np.sqrt(low * high), high / 1000)
-        return Solution(ball.project(x), iterations)
+        return Solution(ball.project(x), iterations, factor=free.factor)
 
 
 def _ridge(program: LeastSquares[L2Ball], multiplier: float) -> np.ndarray:

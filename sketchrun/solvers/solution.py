@@ -9,7 +9,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sketchrun.problems import Accuracy, Program
+from sketchrun.certify import Accuracy, Certificate, certify
+from sketchrun.linalg.cholesky import Factor
+from sketchrun.objective import Program
 
 
 class Status(StrEnum):
@@ -44,13 +46,16 @@ class Phases(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
-    """A point x. It is uncertified until a program has judged it."""
+    """A solver's state: a point x, and what finding it has shown. Uncertified until judged."""
 
     x: np.ndarray
     iterations: int = 1
     dual: np.ndarray | None = None
     hint: Any = None
-    """Whatever helps the same solver to start on a similar program."""
+    """Whatever else helps the same solver on a similar program, such as its working set."""
+    factor: Factor | None = None
+    """Of the program's matrix, of some of its rows, or of a sketch of it."""
+    certificate: Certificate | None = None
     status: Status = Status.UNCERTIFIED
     gap: float = np.inf
     """Of the program that was solved, which for a sketching method is the sketched one."""
@@ -69,12 +74,28 @@ class Solution:
     def seconds(self) -> float:
         return sum(self.phases)
 
-    def judged(self, program: Program, budgeted: bool = False, **changes: Any) -> Solution:
-        """With the program's verdict. A `budgeted` search was meant to stop early."""
-        gap, status = program.gap(self.x, self.dual), Status.OPTIMAL
+    def factor_of(self, program: Program) -> Factor | None:
+        """The factor, if it is one of this program's matrix."""
+        return self.factor if self.factor and self.factor.matrix is program.A else None
+
+    def certificate_on(self, program: Program) -> Certificate:
+        """The one that it has, if that is of this program and this point; or else a new one."""
+        if self.certificate and self.certificate.is_of(program, self.x):
+            return self.certificate
+        return certify(program, self.x, self.dual, self.factor)
+
+    def judged(self, program: Program, budgeted: bool = False, **changes: Any) -> Self:
+        """With its certificate. A `budgeted` search was meant to stop early."""
+        certificate, status = self.certificate_on(program), Status.OPTIMAL
+        gap, factor = certificate.gap, certificate.factor or self.factor
         if not gap <= program.tolerance:
             status = Status.STOPPED if budgeted and np.isfinite(gap) else Status.UNCERTIFIED
-        return self.but(status=status, gap=gap, **changes)
+        return self.but(status=status, gap=gap, certificate=certificate, factor=factor, **changes)
+
+    @property
+    def escape(self) -> np.ndarray | None:
+        """The direction in which the objective falls for ever, if it has no optimum."""
+        return self.certificate.escape if self.certificate else None
 
     def but(self, **changes: Any) -> Self:
         """As `dataclasses.replace`, which would take a twentieth of a small solve's time."""

@@ -1,56 +1,61 @@
 """Stochastic solvers with a fixed budget, for wall-clock comparisons (Lacotte–Pilanci, VII)."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import chain, repeat
 from typing import Any, ClassVar
 
 import numpy as np
 
 from sketchrun.core.parts import Count, Positive, register
 from sketchrun.core.streams import generator
-from sketchrun.linalg.factor import EPS
-from sketchrun.problems import Problem, Regularized, SmoothLoss
-from sketchrun.solvers.base import Solver
-from sketchrun.solvers.columns import starting_point
+from sketchrun.linalg.factor import EPS, nonzero
+from sketchrun.linalg.matrix import Dense, Matrix
+from sketchrun.objective import LossProgram, Objective
+from sketchrun.solvers.base import BuiltIn, Solver
+from sketchrun.solvers.descent import Model, Step, Tracked, descend
 from sketchrun.solvers.newton import newton_step
+from sketchrun.solvers.search import Search, each_model
 from sketchrun.solvers.solution import Solution
 
+_ROUGH = Search(flat=0.05, checks_value=False)
 
-class Stochastic(Solver):
+
+class Stochastic(BuiltIn):
     budgeted: ClassVar[bool] = True
     epochs: Positive = 10
     """Passes over the samples."""
     batch: Count = 128
     _seed: int = 0
 
-    def takes(self, problem: Problem) -> bool:
-        return isinstance(problem, SmoothLoss)
+    def accepts(self, objective: Objective) -> bool:
+        return objective.has_smooth_loss and objective.is_unconstrained
 
     def seeded(self, rng: np.random.Generator) -> Solver:
         copy = self.model_copy()
         copy._seed = int(rng.integers(2**63))
         return copy
 
-    def minimize(self, program: Regularized[SmoothLoss], start: Solution | None) -> Solution:
+    def minimize(self, program: LossProgram, start: Solution | None) -> Solution:
         stored = replace(program, A=program.A.as_stored)
         with np.errstate(over="ignore", invalid="ignore"):  # a step that is too long overflows
-            return self.run(stored, starting_point(program, start).copy(), generator(self._seed))
+            x = program.zeros() if start is None else start.x.copy()
+            return self.run(stored, x, generator(self._seed))
 
-    def run(
-        self, program: Regularized[SmoothLoss], x: np.ndarray, rng: np.random.Generator
-    ) -> Solution:
+    def run(self, program: LossProgram, x: np.ndarray, rng: np.random.Generator) -> Solution:
         raise NotImplementedError
 
-    def _sample(self, program: Regularized[SmoothLoss], rng: np.random.Generator) -> Regularized:
+    def _sample(self, program: LossProgram, rng: np.random.Generator) -> LossProgram:
         """A program on a random batch, whose objective is an unbiased estimate of the whole."""
         n = len(program.y)
         rows = rng.choice(n, min(self.batch, n), replace=False)
         return replace(program.rows(rows), weight=program.weight * n / len(rows))
 
-    def _steps(self, program: Regularized[SmoothLoss]) -> int:
+    def _steps(self, program: LossProgram) -> int:
         return int(np.ceil(self.epochs * max(len(program.y) / self.batch, 1)))
 
 
-def _gradient(program: Regularized[SmoothLoss], x: np.ndarray) -> Any:
+def _gradient(program: LossProgram, x: np.ndarray) -> Any:
     return program.gradient(x, program.dual_point(program.predictions(x))[0])
 
 
@@ -60,9 +65,7 @@ class SGD(Stochastic):
 
     step: Positive = 10.0
 
-    def run(
-        self, program: Regularized[SmoothLoss], x: np.ndarray, rng: np.random.Generator
-    ) -> Solution:
+    def run(self, program: LossProgram, x: np.ndarray, rng: np.random.Generator) -> Solution:
         for _ in range(self._steps(program)):
             x -= self.step * _gradient(self._sample(program, rng), x)
         return Solution(x, self._steps(program))
@@ -75,9 +78,7 @@ class SVRG(SGD):
     refresh: Count = 400
     """Steps between full gradients, which `epochs` does not count."""
 
-    def run(
-        self, program: Regularized[SmoothLoss], x: np.ndarray, rng: np.random.Generator
-    ) -> Solution:
+    def run(self, program: LossProgram, x: np.ndarray, rng: np.random.Generator) -> Solution:
         for step in range(self._steps(program)):
             if step % self.refresh == 0:
                 anchor, full = x.copy(), _gradient(program, x)
@@ -86,22 +87,78 @@ class SVRG(SGD):
         return Solution(x, self._steps(program))
 
 
-@register("subsampled_newton")
-class SubsampledNewton(Stochastic):
-    """Full gradients, and Hessians of a batch. An epoch is one step; the first five are damped."""
+@dataclass
+class _Sampled(Model):
+    direction: Callable[[Tracked], np.ndarray]
+
+    def step(self, here: Tracked) -> Step:
+        direction = self.direction(here)
+        return Step(direction, float(np.vdot(here.gradient, direction)))
+
+
+class SampledNewton(Stochastic):
+    """Full gradients, and Hessians of some rows. An epoch is one step."""
 
     batch: Count = 1500
+    """About how many rows make each class's Hessian."""
 
-    def run(
-        self, program: Regularized[SmoothLoss], x: np.ndarray, rng: np.random.Generator
-    ) -> Solution:
-        loss, steps = program.loss, int(np.ceil(self.epochs))
-        for step in range(steps):
-            gradient, batch = _gradient(program, x), self._sample(program, rng)
-            roots = np.sqrt(batch.weight * loss.curvature(batch.predictions(x), batch.y))
-            moves = _newton_steps(batch.A.toarray(), roots, loss.lambda_, gradient)
-            x += (0.2 if step < 5 else 1.0) * moves
-        return Solution(x, steps)
+    def accepts(self, objective: Objective) -> bool:
+        return objective.has_smooth_loss and objective.is_ridge
+
+    def direction(self, here: Tracked, rng: np.random.Generator) -> np.ndarray:
+        raise NotImplementedError
+
+    def search(self) -> Callable[[Any, Step], Any]:
+        raise NotImplementedError
+
+    def run(self, program: LossProgram, x: np.ndarray, rng: np.random.Generator) -> Solution:
+        model = _Sampled(lambda here: self.direction(here, rng))
+        last, steps = descend(Tracked(program, x), model, self.search(), int(np.ceil(self.epochs)))
+        return Solution(last.x, steps)
+
+
+@register("subsampled_newton")
+class SubsampledNewton(SampledNewton):
+    """Full gradients, and Hessians of a batch. An epoch is one step; the first five are damped."""
+
+    def direction(self, here: Tracked, rng: np.random.Generator) -> np.ndarray:
+        batch = self._sample(here.program, rng)
+        roots = np.sqrt(batch.weight * batch.loss.curvature(batch.predictions(here.x), batch.y))
+        return _newton_steps(batch.A.toarray(), roots, batch.penalty.l2, here.gradient)
+
+    def search(self) -> Callable[[Any, Step], Any]:
+        lengths = chain(repeat(0.2, 5), repeat(1.0))
+        return lambda here, step: Tracked(here.program, here.x + next(lengths) * step.direction)
+
+
+@register("rough_newton")
+class RoughNewton(SampledNewton):
+    """Newton steps with a line search, and Hessians of the rows where the loss bends most."""
+
+    epochs: Positive = 5
+    """Steps. Each takes one full gradient."""
+
+    def direction(self, here: Tracked, rng: np.random.Generator) -> np.ndarray:
+        program, curvature, direction = here.program, here.curvature, np.empty_like(here.x)
+        # Each row's chance follows its curvature, and its weight keeps the Hessian unbiased.
+        chance = np.minimum(self.batch * curvature / nonzero(curvature.sum(axis=0)), 1)
+        kept = rng.random((len(chance), 1)) < chance
+        for j in range(direction.shape[1]):
+            rows = np.flatnonzero(kept[:, j])
+            root = np.sqrt(curvature[rows, j] / chance[rows, j])[:, None]
+            J = _scaled_rows(program.A, rows, root)
+            direction[:, [j]] = newton_step(J, root, program.penalty.l2, here.gradient[:, [j]])
+        return direction
+
+    def search(self) -> Callable[[Any, Step], Any]:
+        return lambda here, step: each_model(_ROUGH, here, step)
+
+
+def _scaled_rows(A: Matrix, rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """In the precision that A multiplies in."""
+    if isinstance(A, Dense):
+        return A.array[rows] * scale.astype(A.precision)
+    return A.rows(rows).toarray() * scale
 
 
 def _newton_steps(A: np.ndarray, roots: np.ndarray, lam: float, gradient: np.ndarray) -> np.ndarray:

@@ -4,8 +4,9 @@ import numpy as np
 
 from sketchrun.linalg.matrix import as_matrix
 from sketchrun.linalg.structured import Diagonal, Stacked
-from sketchrun.problems import SVM, LeastSquares, Regularized, SquaredHinge
-from sketchrun.problems.constraints.svm import BalancedSimplex
+from sketchrun.objective import SVM, LeastSquares, LossProgram, Penalty, SquaredHinge
+from sketchrun.objective.sets.svm import BalancedSimplex
+from sketchrun.planning import Shape
 from sketchrun.solvers.newton import Newton
 from sketchrun.solvers.newton_cg import NewtonCG
 from sketchrun.solvers.solution import Solution
@@ -22,11 +23,11 @@ def through_primal(program: LeastSquares) -> Solution | None:
     z = 2.0 * constraint.positive - 1 if isinstance(constraint, BalancedSimplex) else 1.0
     labels = np.broadcast_to(z, B.shape[1])[:, None]
     ridge = B.bottom.values**2
-    loss = SquaredHinge.model_validate({"lambda": ridge.min()})
     counts = None if ridge.min() == ridge.max() else ridge.min() / ridge[:, None]
     samples = as_matrix((B.top.explicit() * z).T)
-    primal: Regularized = Regularized(samples, labels, loss, 1.0, intercept, counts=counts)
-    found = (Newton() if Newton().suits(primal) else NewtonCG()).minimize(primal, None)
+    posed = SquaredHinge.model_construct(), Penalty(l2=ridge.min())
+    primal = LossProgram(samples, labels, *posed, intercept=intercept, counts=counts)
+    found = (Newton() if Newton().likes(Shape.of(primal)) else NewtonCG()).minimize(primal, None)
     violations = np.maximum(1 - labels * primal.predictions(found.x), 0)[:, 0] / ridge
     if not violations.any():
         return None

@@ -1,12 +1,11 @@
 """Where passes are dear, a smooth loss starts from the mean of its fits to a few blocks of rows."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from sketchrun.linalg.matrix import Matrix
-from sketchrun.problems import Regularized
-from sketchrun.solvers.quasi_newton import converged, factored
+from sketchrun.objective import LossProgram
+from sketchrun.solvers.quasi_newton import quasi_newton
 from sketchrun.solvers.solution import Solution
 
 _BLOCKS = 4
@@ -19,23 +18,21 @@ _AGREEMENT = 0.5
 """Fits further from their mean than this share of it show sorted rows, and are not used."""
 
 
-def warm_start(program: Regularized) -> Solution | None:
+def warm_start(program: LossProgram) -> Solution | None:
     """Each fit is made where its block lies, in one pass."""
     (n, d), size = program.A.shape, _ROWS_A_COLUMN * program.zeros().size
     if not program.A.is_distributed or n < _LEAST_SHARE * _BLOCKS * size:
         return None
-    loss, weight, intercept = program.loss, program.weight, program.intercept
     chosen = [n * (2 * k + 1) // (2 * _BLOCKS) for k in range(_BLOCKS)]
 
-    def fitted(A: Matrix, rows: range, y: np.ndarray, offset: Any, counts: Any) -> list[np.ndarray]:
+    def fitted(part: LossProgram, rows: range) -> list[np.ndarray]:
         if not any(row in rows for row in chosen):
             return []
-        part = Regularized(A, y, loss, weight * n / len(rows), intercept, offset, counts=counts)
-        return [converged(part, part.zeros(), factored, _STEPS).x]
+        part = replace(part, weight=part.weight * n / len(rows))
+        return [quasi_newton(part, None, most=_STEPS).x]
 
-    beside = range(n), program.y, program.offset, program.counts
-    fits = np.array(program.A.total(fitted, *beside, least_rows=size))
-    units = np.append(program.A.column_norms, np.sqrt(n))[: d + intercept, None]
+    fits = np.array(program.total(fitted, range(n), least_rows=size))
+    units = np.append(program.A.column_norms, np.sqrt(n))[: d + program.intercept, None]
     mean = fits.mean(axis=0)
     apart = np.linalg.norm((fits - mean) * units, axis=(1, 2)).max()
     agree = len(fits) > 1 and apart <= _AGREEMENT * np.linalg.norm(mean * units)

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import sketchrun
+from sketchrun.certify import certify
 from sketchrun.data.dataset import Dataset
-from sketchrun.problems import PROBLEMS
+from sketchrun.objective import PROBLEMS
 
 N, D = 30, 6
 exact = np.vectorize(Fraction, otypes=[object])
@@ -110,9 +111,9 @@ def test_least_squares_claims_only_what_is_true(name, seed):
             step = size * direction / np.where(A.any(axis=0), np.abs(A).max(axis=0), 1)
             x = program.constraint.project(best + step)
             excess = float(cost(A, y, x) / optimum - 1)
-            accuracy = program.accuracy(x)
+            accuracy = certify(program, x).accuracy
             assert excess <= accuracy.value * (2 + accuracy.value) + rounding / 10
-            assert excess <= 1e-8 + rounding or program.gap(x) > 1e-8
+            assert excess <= 1e-8 + rounding or certify(program, x).gap > 1e-8
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -15,7 +15,7 @@ from sklearn import linear_model
 from sklearn.metrics import r2_score
 
 import sketchrun
-from sketchrun.problems import PROBLEMS
+from sketchrun.objective import PROBLEMS
 
 _rng = np.random.default_rng(0)
 A = (_rng.normal(size=(90, 6)) + 0.5) * (_rng.random((90, 6)) < 0.6) * [1, 2, 0.5, 1, 3, 1]
@@ -27,6 +27,9 @@ KEYS = {
     "box": {"lower": [-0.5, -1, 0, -np.inf, -1, -1], "upper": 0.5},
     "group_lasso": {"radius": 1.5, "group_size": 2},
     "nuclear": {"radius": 1.5, "matrix_rows": 2},
+    "huber": {"threshold": 1.5},
+    "tweedie": {"power": 1.5},
+    "cvar": {"share": 0.3},
     "portfolio": {"max_weight": 0.3},
 }
 REGRESSIONS = ["least_squares", "nonnegative", "lasso", "penalized_lasso", "elastic_net", "square"]
@@ -37,6 +40,7 @@ def posed(kind):
     penalty = {"lambda": 0.1} if "lambda_" in PROBLEMS[kind].model_fields else {}
     labels = NAMES if kind == "multinomial" else Y[:, 0] > np.quantile(Y[:, 0], 0.2)
     y = {"number": Y[:, 0], "label": labels, "none": None}[PROBLEMS[kind].target]
+    y = np.abs(y) if kind in ("poisson", "gamma", "tweedie") else y
     return y, {"kind": kind} | penalty | KEYS.get(kind, {})
 
 

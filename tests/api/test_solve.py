@@ -95,6 +95,7 @@ def test_a_memory_map_is_streamed(tmp_path, options):
         A, y = (np.load(tmp_path / f"{name}{n}.npy", mmap_mode="r") for name in "Ay")
         return peak_bytes(lambda: sketchrun.solve(A, y, delta=0.05, rng=0, **options))
 
+    peak(1000)  # a first call also builds what later ones find cached
     assert peak(1_500_000) < 1.2 * peak(300_000)
 
 

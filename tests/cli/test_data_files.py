@@ -74,7 +74,7 @@ def test_another_problem(cli, penguins):
         ([], "--target year. The columns are 'species', 'island'"),
         (["--target", "sex"], "--problem logistic"),
         (["--target", "species"], "--problem multinomial"),
-        (["--target", "sex", "--problem", "logistic"], "--set problem.lambda="),
+        (["--target", "sex", "--problem", "lasso"], "--set problem.radius="),
     ],
 )
 def test_refusals_name_a_flag(cli, penguins, flags, advice):

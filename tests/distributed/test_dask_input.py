@@ -13,7 +13,7 @@ import sketchrun
 from sketchrun import InputError, solve
 from sketchrun.files.distributed import from_dask
 from sketchrun.linalg.factor import compress
-from sketchrun.problems.losses.smooth import Logistic
+from sketchrun.objective.losses.smooth import Logistic
 from sketchrun.sketches import SKETCHES
 from sketchrun.sketches.distributed import distributed_products
 from sketchrun.solvers.warm_start import warm_start
@@ -226,7 +226,7 @@ def test_the_tree_of_factorisations(rows):
     ("options", "name"),
     [
         ({"problem": "svm"}, "the problem svm"),
-        ({"problem": {"kind": "hinge", "lambda": 1}}, "the problem hinge"),
+        ({"problem": {"kind": "linf", "lambda": 1}}, "the problem linf"),
         ({"problem": PROBLEMS[10] | {"kernel": "gaussian"}}, "the kernel form of square"),
         ({"problem": PROBLEMS[10], "m": 3}, "the method adaptive"),
         ({"sketch": "srht", "m": 50}, "the sketch srht"),

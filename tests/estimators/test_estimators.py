@@ -17,7 +17,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import sketchrun
 from sketchrun import estimators
-from sketchrun.problems import LeastSquares
+from sketchrun.certify import Certificate
 
 pytestmark = [
     pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning"),
@@ -152,7 +152,7 @@ def test_a_separable_class_without_a_penalty_warns():
 
 
 def test_a_solve_that_is_not_certified_warns(monkeypatch):
-    monkeypatch.setattr(LeastSquares, "gap", lambda *_: 0.01)
+    monkeypatch.setattr("sketchrun.certify.certify_squares", lambda *_: Certificate(0.01))
     with pytest.warns(ConvergenceWarning, match="not certified.*1.0e-02") as caught:
         assert estimators.LinearRegression().fit(X, Y[:, 0]).status_ == "uncertified"
     assert caught[0].filename == __file__

@@ -11,7 +11,7 @@ from sketchrun import Gaussian, L1Ball, NonNegative, Unconstrained
 from sketchrun.data.dataset import Dataset
 from sketchrun.fitting import Instance
 from sketchrun.methods import METHODS, Draw
-from sketchrun.problems import PROBLEMS
+from sketchrun.objective import PROBLEMS
 from sketchrun.solvers import Auto
 
 N, D, M, LAMBDA = 60, 40, 12, 0.5

@@ -14,7 +14,7 @@ from sketchrun import Gaussian, InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.fitting import Instance
 from sketchrun.methods import METHODS, Draw
-from sketchrun.problems import PROBLEMS
+from sketchrun.objective import PROBLEMS
 from sketchrun.solvers import SOLVERS, Auto
 
 N, D, LAMBDA = 50, 16, 3e-3

@@ -16,7 +16,7 @@ from sketchrun import InputError, forecast
 from sketchrun.linalg.matrix import Dense
 from sketchrun.metrics.forecasting import forecaster_of, level
 from sketchrun.metrics.forecasting.base import first_true
-from sketchrun.problems import LeastSquares
+from sketchrun.objective import LeastSquares
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -11,7 +11,7 @@ from sketchrun.data.dataset import Dataset
 from sketchrun.fitting import Instance
 from sketchrun.methods import METHODS, Draw
 from sketchrun.metrics import METRICS, Trial
-from sketchrun.problems import PROBLEMS
+from sketchrun.objective import PROBLEMS
 from sketchrun.solvers import Auto
 
 TALL = {"ensemble": "regression", "n": 80, "d": 6}

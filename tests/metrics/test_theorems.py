@@ -17,7 +17,7 @@ from sketchrun.fitting import Instance
 from sketchrun.methods import METHODS, Draw
 from sketchrun.metrics import METRICS, Trial
 from sketchrun.metrics.risk import bayes_risk
-from sketchrun.problems import PROBLEMS
+from sketchrun.objective import PROBLEMS
 from sketchrun.solvers import Auto
 
 

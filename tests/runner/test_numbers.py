@@ -70,8 +70,8 @@ def test_the_scale_of_the_data_changes_no_ratio(scale):
 
 
 def test_fixed_data_is_solved_exactly_once(monkeypatch):
-    solved, solve = [], instance.solve_in_full
-    monkeypatch.setattr(instance, "solve_in_full", lambda *a: solved.append(a) or solve(*a))
+    solved, solve = [], instance.solve_as_planned
+    monkeypatch.setattr(instance, "solve_as_planned", lambda *a: solved.append(a) or solve(*a))
     table = run(SMALL | {"data": {"dataset": "diabetes"}, "m": "4 * k"})
     assert len(table) == 12
     assert len(solved) == 2  # one for each radius

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from sketchrun.linalg.matrix import Dense
-from sketchrun.problems import PROBLEMS, LeastSquares
-from sketchrun.solvers.accelerated import Accelerated
+from sketchrun.objective import PROBLEMS, LeastSquares
+from sketchrun.solvers.proximal import Accelerated
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, sparse
 
+from sketchrun.certify import certify
 from sketchrun.data.dataset import Dataset
 from sketchrun.data.ensembles import ENSEMBLES
 from sketchrun.linalg.matrix import Dense
-from sketchrun.problems import (
+from sketchrun.objective import (
     SVM,
     Absolute,
     Constraint,
@@ -117,16 +118,16 @@ def test_a_users_set_needs_only_cvxpy_or_only_a_projection(users, built_in):
     x = certified(program).x
     assert_allclose(x, truth, atol=1e-6)
     assert program.structure_size(x) == np.count_nonzero(truth)
-    assert program.tolerance < program.gap(0.99 * x) < np.inf
-    assert program.gap(x - 3) == np.inf
+    assert program.tolerance < certify(program, 0.99 * x).gap < np.inf
+    assert certify(program, x - 3).gap == np.inf
 
 
 @pytest.mark.parametrize(
     "problem", [Unconstrained(), NonNegative(), L1Ball(radius=2), Simplex()], ids=repr
 )
-def test_a_tilt_is_the_same_as_a_moved_target(problem):
+def test_a_linear_term_is_the_same_as_a_moved_target(problem):
     plain = problem.program(DATA)
-    tilted = replace(plain, y=0 * DATA.y, tilt=(-2 * DATA.y @ DATA.A, DATA.y @ DATA.y))
+    tilted = replace(plain, y=0 * DATA.y, linear_term=(-2 * DATA.y @ DATA.A, DATA.y @ DATA.y))
     x, best = certified(tilted).x, certified(plain).x
     assert_allclose(x, best, atol=1e-6)
     assert tilted.objective(x) == pytest.approx(plain.objective(best))
@@ -187,8 +188,8 @@ def test_newton_cg_is_accurate_on_a_wide_ill_conditioned_program(precision, erro
 @pytest.mark.parametrize("solver", ["interior_point", "proximal_dual"])
 def test_non_smooth_solutions_lie_exactly_on_their_kinks(loss, solver):
     program = loss(lambda_=1).program(DATA)
-    w = program.predictions(certified(program, solver).x)[:, 0]
-    tight, loose = (program.loss.subdifferential(w, program.y[:, 0], t)[1] for t in (1e-10, 1e-5))
+    w = program.predictions(certified(program, solver).x)
+    tight, loose = (program.loss.subdifferential(w, program.y, t)[1] for t in (1e-10, 1e-5))
     assert tight.sum() == loose.sum() > 1
 
 

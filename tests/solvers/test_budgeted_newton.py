@@ -7,7 +7,7 @@ from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
 from sketchrun.data.dataset import Dataset
-from sketchrun.problems import PROBLEMS
+from sketchrun.objective import PROBLEMS
 from sketchrun.solvers import SOLVERS
 
 RNG = np.random.default_rng(0)

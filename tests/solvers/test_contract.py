@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from sketchrun.certify import certify
 from sketchrun.data.dataset import Dataset
 from sketchrun.linalg.matrix import Dense
-from sketchrun.problems import PROBLEMS, Constraint, Loss
+from sketchrun.objective import PROBLEMS, Constraint, Loss
 from sketchrun.solvers import SOLVERS, Auto, Status
 
 SETTINGS = {
@@ -20,6 +21,10 @@ SETTINGS = {
     "groups": (1, 3, 2),
     "matrix_rows": 2,
     "C": 0.7,
+    "threshold": 0.5,
+    "power": 1.5,
+    "level": 0.3,
+    "share": 0.3,
 }
 
 
@@ -72,7 +77,10 @@ def dataset(case):
 
 def program_for(name, case):
     problem, data = ALL[name], dataset(case)
+    if getattr(problem, "target_domain", ""):
+        data = replace(data, y=np.abs(data.y))
     if name == "portfolio":
+        data = replace(data, y=None)
         problem = type(problem)(min_return=float(np.quantile(data.column_means, 0.8)))
     return problem.program(data)
 
@@ -116,7 +124,7 @@ DEGENERATE = ["repeats", "one row", "wide", "inactive", "zero optimum", "zero ta
 @pytest.mark.parametrize(("name", "solver"), pairs(CONSTRAINTS))
 def test_constrained_solvers_cope_with_degenerate_data(name, solver, case):
     program, x = solve(solver, name, case)
-    if program.constraint.picks_one_solution:
+    if program.terms.is_unconstrained:
         np.testing.assert_allclose(x, np.linalg.pinv(program.A.toarray()) @ program.y, atol=1e-6)
 
 
@@ -138,8 +146,8 @@ def test_columns_may_differ_in_their_units_by_eight_orders(name, case):
 @pytest.mark.parametrize(("name", "solver"), pairs(CONSTRAINTS))
 def test_the_scale_of_the_data_changes_nothing(name, solver, scale):
     plain, best = program_for(name, "plain"), reference(name, "plain").x
-    program = replace(plain, A=Dense(scale * plain.A.toarray()), y=scale * plain.y)
-    program.constraint = plain.constraint.scaled(scale**2)
+    scaled = {"A": Dense(scale * plain.A.toarray()), "y": scale * plain.y}
+    program = replace(plain, **scaled, penalty=plain.penalty.scaled(scale**2))
     solution = solver.solve(program)
     assert solution.status == Status.OPTIMAL, solution.gap
     np.testing.assert_allclose(solution.x, best, atol=1e-5)
@@ -155,11 +163,11 @@ def test_the_gap_bounds_the_excess_and_rejects_a_perturbed_point(name, case):
         if name in CONSTRAINTS:
             x = program.constraint.project(x)
         excess = 1 - program.objective(best.x) / program.objective(x)
-        gap = program.gap(x, best.dual)
+        gap = certify(program, x, best.dual).gap
         assert np.isfinite(gap)
         assert gap > program.tolerance
         assert gap >= excess * np.sign(program.objective(x)) - 1e-12
-    assert program.gap(np.full_like(best.x, np.nan)) == np.inf
+    assert certify(program, np.full_like(best.x, np.nan)).gap == np.inf
 
 
 EVERYWHERE = ("least_squares", "penalized_lasso", "elastic_net")
@@ -170,4 +178,4 @@ def test_an_infeasible_point_is_not_certified(name):
     program = program_for(name, "plain")
     x = np.linalg.lstsq(program.A.toarray(), program.y)[0]  # its objective is below the optimum
     outside = max([x, 9 * x, -9 * x], key=lambda v: any(program.constraint.project(v) != v))
-    assert program.gap(outside) == np.inf
+    assert certify(program, outside).gap == np.inf

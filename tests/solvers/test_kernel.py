@@ -9,12 +9,12 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sketchrun import Gaussian, InputError
 from sketchrun.core import memory
 from sketchrun.data.dataset import Dataset
+from sketchrun.fitting.attempts import solve_as_planned
 from sketchrun.linalg.matrix import Dense
 from sketchrun.methods import METHODS, Draw
-from sketchrun.methods.full import solve_in_full
-from sketchrun.problems import PROBLEMS, kernel
+from sketchrun.objective import PROBLEMS, kernel
 from sketchrun.solvers import Auto
-from sketchrun.solvers.kernel_newton import solve_kernel
+from sketchrun.solvers.kernel_newton import kernel_newton
 
 RNG = np.random.default_rng(0)
 A, LABELS = RNG.normal(size=(90, 6)), RNG.integers(3, size=90)
@@ -24,6 +24,10 @@ A, LABELS = RNG.normal(size=(90, 6)), RNG.integers(3, size=90)
 def as_if_large(monkeypatch):
     monkeypatch.setattr(kernel, "LARGE", 100)
     monkeypatch.setattr(kernel, "_TILE", 8)
+
+
+def solve_kernel(program):
+    return kernel_newton(program).judged(program)
 
 
 def program(kind, data):
@@ -49,7 +53,7 @@ def test_newton_in_the_rkhs_agrees_with_scikit_learn():
 @pytest.mark.parametrize("kind", ["logistic", "squared_hinge"])
 def test_newton_in_the_rkhs_agrees_with_the_eigendecomposition(kind, intercept, columns):
     full = program(kind, Dataset(A[:, :columns], LABELS, ("a", "b", "c"), intercept=intercept))
-    found, exact = solve_kernel(full), solve_in_full(full, Auto())
+    found, exact = solve_kernel(full), solve_as_planned(full, Auto())
     assert found.status == "optimal"
     assert_allclose(full.predictions(found.x), full.predictions(exact.x), atol=1e-5)
 

@@ -8,9 +8,10 @@ from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ri
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.svm import SVC, LinearSVC
 
+from sketchrun.certify import certify
 from sketchrun.data.dataset import Dataset
 from sketchrun.linalg.matrix import Dense
-from sketchrun.problems import SVM, Hinge, L1Ball, Logistic, Square, SquaredHinge, Unconstrained
+from sketchrun.objective import SVM, Hinge, L1Ball, Logistic, Square, SquaredHinge, Unconstrained
 from sketchrun.solvers import SOLVERS, Auto, Status
 
 N, RNG = 60, np.random.default_rng(0)
@@ -87,4 +88,4 @@ def test_kernel_ridge():
     x = basis @ Auto().solve(program.on(Dense(program.A.dot(basis)))).x
     model = KernelRidge(alpha=0.01 * N, kernel="rbf", gamma=0.1).fit(A, Y)
     assert_allclose(problem.predict(data, x, Dense(NEW)), model.predict(NEW), atol=1e-9)
-    assert program.gap(x) <= program.tolerance < program.gap(1.01 * x)
+    assert certify(program, x).gap <= program.tolerance < certify(program, 1.01 * x).gap

@@ -6,7 +6,7 @@ from helpers import peak_bytes
 from scipy import sparse
 
 import sketchrun
-from sketchrun.fitting import sparse as attempts
+from sketchrun.planning import attempts, costs
 from sketchrun.solvers import lsqr
 
 PENALISED = ["square", "logistic", "multinomial", "penalized_lasso", "elastic_net"]
@@ -32,7 +32,8 @@ def both_ways(kind, strength, A, y, weights):
 
 @pytest.mark.parametrize("kind", PENALISED)
 def test_scaled_steps_reach_the_full_solution(kind, monkeypatch):
-    monkeypatch.setattr(attempts, "_budget", lambda A: 300)  # as of a larger matrix
+    monkeypatch.setattr(costs, "gram", lambda A: 300 * costs.step(A))  # as of a larger matrix
+    monkeypatch.setattr(costs, "sketch", lambda _, m: np.inf * m)
     found, full = both_ways(kind, 1e-3, *data(d=200))
     assert (found.status, full.status) == ("optimal", "optimal")
     assert "diagonal" in found.route
@@ -50,7 +51,9 @@ def test_they_give_way_to_a_factor_where_columns_are_nearly_dependent(kind):
 @pytest.mark.parametrize(("twins", "route"), [(False, "LSQR"), (True, "Gram")])
 def test_so_does_lsqr(twins, route, monkeypatch):
     monkeypatch.setattr(lsqr, "QUICK_TO_FACTOR", 100)
-    monkeypatch.setattr(attempts, "_budget", lambda A: 100)
+    monkeypatch.setattr(attempts, "QUICK_TO_FACTOR", 100)
+    monkeypatch.setattr(costs, "gram", lambda A: 100 * costs.step(A))
+    monkeypatch.setattr(costs, "preconditioned", lambda *_: (np.inf, 0))
     A, y, _ = data(d=200, twins=twins)
     found = sketchrun.solve(A, y)
     assert found.status == "optimal" and route in found.route

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchrun.problems import LeastSquares
+from sketchrun.objective import LeastSquares
 
 CONFIDENCE = 0.95
 """The share of sketches that the second size is to serve."""

@@ -5,7 +5,7 @@ import numpy as np
 from sketchrun.core.memory import require_memory
 from sketchrun.linalg.factor import FACTORABLE, compress, leading_cholesky, normal_equations
 from sketchrun.linalg.matrix import Dense
-from sketchrun.problems import LeastSquares
+from sketchrun.objective import LeastSquares
 
 _SAFE_PIVOT = 1e-4
 """The Gram matrix serves if every column of [A y] keeps this share of its squared length beside
@@ -18,8 +18,8 @@ def compressed(program: LeastSquares) -> LeastSquares:
     if (n <= 2 * d or (A.is_sparse and d > FACTORABLE)) and not A.is_distributed:
         return program
     require_memory(40.0 * d * d, f"the forecast for {d:,} columns")
-    gram, pull, square = normal_equations(A, program.y, least_rows=4 * d)
-    whole = np.block([[gram, pull[:, None]], [pull, square]])
+    gram, moments, square = normal_equations(A, program.y, least_rows=4 * d)
+    whole = np.block([[gram, moments[:, None]], [moments, square]])
     factor, safe = leading_cholesky(whole, _SAFE_PIVOT)
     if safe > d:
         triangle = np.tril(factor).T
@@ -27,4 +27,6 @@ def compressed(program: LeastSquares) -> LeastSquares:
     else:
         R, z = compress(A, program.y)
     # By columns, which the solvers gather a few at a time.
-    return LeastSquares(Dense(np.asfortranarray(R)), z.copy(), program.constraint)
+    small = Dense(np.asfortranarray(R))
+    small.centred_by = A.centred_by
+    return LeastSquares(small, z.copy(), program.constraint)

@@ -16,9 +16,10 @@ from sketchrun.linalg.factor import (
     unit_column_svd,
     whitener,
 )
+from sketchrun.linalg.matrix import Matrix
 from sketchrun.metrics.forecasting.base import Forecast, Forecaster
 from sketchrun.metrics.forecasting.compression import compressed
-from sketchrun.problems import LeastSquares
+from sketchrun.objective import LeastSquares
 
 
 class ExactLaw(Forecaster):
@@ -30,7 +31,7 @@ class ExactLaw(Forecaster):
         self.x = least_norm_solution(small.A, small.y)
         optimum = small.objective(self.x)
         self.optimum = 0.0 if program.is_zero(optimum, self.x) else optimum
-        gains = _inverse_singular_values(compress(small.A, small.y)[0], n)
+        gains = _inverse_singular_values(compress(small.A, small.y)[0], program.A)
         self.rank, self._mean_length = len(gains), _mean_length(gains)
 
     @property
@@ -61,9 +62,9 @@ def inverse_moment(degrees: float, power: float) -> float:
     return float(poch(degrees / 2, -power) / 2**power) if degrees > 2 * power else inf
 
 
-def _inverse_singular_values(R: np.ndarray, rows: int) -> np.ndarray:
+def _inverse_singular_values(R: np.ndarray, A: Matrix) -> np.ndarray:
     """The non-zero singular values of R⁺. The largest are accurate whatever the columns' units."""
-    _, s, W = unit_column_svd(R, rows)
+    _, s, W = unit_column_svd(R, A)
     inverse = whitener(R, s, W)
     if len(s) < R.shape[1]:  # the solution of least norm stays in the row space
         inverse = np.linalg.qr(W.T)[0].T @ inverse

@@ -10,7 +10,7 @@ import numpy as np
 
 from sketchrun.core.streams import stream
 from sketchrun.metrics.forecasting.controls import Controls, controlled_mean
-from sketchrun.problems import LeastSquares
+from sketchrun.objective import LeastSquares
 from sketchrun.solvers import Auto, Solution
 
 PRECISION = 0.02
@@ -60,9 +60,9 @@ class Perturbed:
         program = self.program
         h = stream(self.purpose, "forecast", number).standard_normal(len(program.y))
         noisy = LeastSquares(program.A, program.y + sigma * h, program.constraint)
-        noisy.known_root = program.known_root  # A stays, so one factor serves every draw
-        self._starts[number] = self._solve(noisy, self._starts.get(number, self._latest))
-        program.known_root = noisy.known_root
+        start = self._starts.get(number, self._latest)
+        assert start and self._latest  # A stays, so the latest factor serves every draw
+        self._starts[number] = self._solve(noisy, start.but(factor=self._latest.factor))
         return h, self._starts[number].x - self.x
 
     def _solve(self, program: LeastSquares, start: Solution | None) -> Solution:

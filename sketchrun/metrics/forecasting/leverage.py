@@ -33,7 +33,7 @@ def leverage_warning(forecaster: Forecaster) -> str | None:
         A = factor = Dense(A.columns(used))
         x = x[used]
     R = factor.toarray()
-    _, s, W = unit_column_svd(R, n)
+    _, s, W = unit_column_svd(R, A)
     if not (rank := len(s)):
         return None
     # A row is heavy if its leverage is nearer to 1 than to the mean.

@@ -12,7 +12,7 @@ from sketchrun.methods.one_shot import OneShot
 from sketchrun.metrics.base import Metric, Trial
 from sketchrun.metrics.cone import has_cone
 from sketchrun.metrics.forecasting import Forecaster, forecaster_of
-from sketchrun.problems import LeastSquares, Problem
+from sketchrun.objective import LeastSquares, Problem
 
 
 @register("forecast")

@@ -19,7 +19,7 @@ from sketchrun.metrics.forecasting.base import Forecast, Forecaster, first_true
 from sketchrun.metrics.forecasting.compression import compressed
 from sketchrun.metrics.forecasting.exact import inverse_moment
 from sketchrun.metrics.forecasting.level import PILOT, Level, Means, Perturbed
-from sketchrun.problems import LeastSquares
+from sketchrun.objective import LeastSquares
 
 _LOWEST = -20
 """Level j has σ² = 2ʲ units. Below this one the excess would drown in the solves' tolerance, and

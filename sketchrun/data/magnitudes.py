@@ -1,0 +1,44 @@
+"""Values whose squares double precision cannot hold are refused, and never fitted wrongly."""
+
+import numpy as np
+
+from sketchrun.core.errors import InputError
+from sketchrun.data.dataset import Dataset
+from sketchrun.linalg.distributed import as_columns
+from sketchrun.linalg.matrix import Matrix
+from sketchrun.linalg.views import first_rows
+
+SQUARABLE = 1e150
+"""A sum of squares of such values, or of their inverses, is still finite."""
+SAFE = 1e60
+"""So is the square of a product of two."""
+
+
+def require_magnitudes(data: Dataset, limit: float = SQUARABLE, all_rows: bool = False) -> None:
+    """By default the first rows decide whether the others are looked at."""
+    parts = [(data.matrix, "column")]
+    parts += [
+        (as_columns(v), name)
+        for v, name in ((data.y, "target"), (data.offset, "offset"))
+        if v is not None
+    ]
+    for A, what in parts:
+        if not (all_rows or _outside(np.abs(first_rows(A)).max(axis=0), limit).any()):
+            continue
+        sizes = np.max(A.total(_largest), axis=0)
+        for j in np.flatnonzero(_outside(sizes, limit)):
+            name = f"the column {data.column_names[j]!r}" if what == "column" else f"the {what}"
+            size = "large" if sizes[j] > 1 else "small"
+            raise InputError(
+                f"{name} reaches {sizes[j]:.1e}, which is too {size} to compute with in double "
+                f"precision; divide it by 1e{np.log10(sizes[j]):.0f}"
+            )
+
+
+def _outside(sizes: np.ndarray, limit: float) -> np.ndarray:
+    return (sizes > limit) | ((sizes > 0) & (sizes < 1 / limit))
+
+
+def _largest(block: Matrix) -> list[np.ndarray]:
+    sizes = abs(block.explicit()).max(axis=0)
+    return [np.ravel(sizes if isinstance(sizes, np.ndarray) else sizes.toarray())]

@@ -1,0 +1,129 @@
+"""Solving a program without an `m`: ask the planner, and run the routes that it names."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import chain
+from time import perf_counter
+from typing import Any
+
+from sketchrun.core.memory import total_memory
+from sketchrun.linalg.distributed import refused
+from sketchrun.methods import Draw
+from sketchrun.methods.full import centred, in_eigenbasis
+from sketchrun.methods.newton_sketch import NewtonSketch
+from sketchrun.methods.one_shot import OneShot
+from sketchrun.methods.preconditioned import Preconditioned
+from sketchrun.objective import Program
+from sketchrun.planning import Attempt, Goal, Shape, plan
+from sketchrun.sketches.hashed import Hashed
+from sketchrun.solvers import Auto, Phases, Solution, Solver, Status
+from sketchrun.solvers.active_set import ActiveSet, screened
+from sketchrun.solvers.auto import by_priority, first_certified
+from sketchrun.solvers.kernel_newton import kernel_newton
+from sketchrun.solvers.lsqr import least_norm
+from sketchrun.solvers.proximal import accelerate
+from sketchrun.solvers.quasi_newton import QuasiNewton, scaled_steps
+from sketchrun.solvers.refined import Refined
+from sketchrun.solvers.warm_start import warm_start
+
+_NEAR = 1e-6
+"""A gap can be small far from x* along a flat direction, so x must be shown to be this near."""
+
+
+def solve_as_planned(
+    program: Program,
+    solver: Solver,
+    draw: Draw | None = None,
+    delta: float | None = None,
+    start: Solution | None = None,
+) -> Solution:
+    """The full program's solution or, with `delta`, one that close if it costs much less.
+
+    Without a `draw` it takes no route, and leaves the program to the solvers.
+    """
+    is_auto = type(solver) is Auto
+    if program.A.is_distributed and not (is_auto or solver.by_passes):
+        raise refused(f"the solver {solver.name}", "use auto")
+    goal = Goal(by_priority() if is_auto else (), is_auto and bool(draw), delta, total_memory)
+
+    def solve(program: Program) -> Solution:
+        shape = Shape.of(program, is_factored=bool(start and start.factor_of(program)))
+        attempts = plan(program.terms, shape, goal)
+        if not (is_auto or shape.is_kernel):
+            attempts = chain(attempts, [Attempt("as_asked")])
+        routes = _Routes(program, solver, draw and replace(draw, sketch=Hashed()), delta, start)
+        return first_certified(program, attempts, start, routes)
+
+    return centred(program, solve)
+
+
+@dataclass
+class _Routes:
+    """A method for each route's name. It returns a judged solution, or None if it has given up."""
+
+    program: Any
+    solver: Solver
+    draw: Any
+    delta: float | None
+    start: Solution | None
+
+    def __call__(self, attempt: Attempt) -> Solution | None:
+        return getattr(self, attempt.name)(attempt.size)
+
+    def as_asked(self, _: int) -> Solution:
+        return self.solver.solve(self.program, self.start)
+
+    def one_shot(self, m: int) -> Solution | None:
+        method = OneShot()
+        state = method.init(self.draw)
+        found = method.solve(self.program, m, state, self.solver)
+        accuracy = method.accuracy(self.program, found, state)
+        is_enough = accuracy.value <= (self.delta or 0) and found.status == Status.OPTIMAL
+        return found.but(accuracy=accuracy) if is_enough else None
+
+    def preconditioned(self, m: int) -> Solution:
+        return Preconditioned().solve(self.program, m, self.draw, Auto()).but(m=None)
+
+    def newton_sketch(self, m: int) -> Solution:
+        return NewtonSketch().solve(self.program, m, self.draw, Auto()).but(m=None)
+
+    def refined(self, _: int) -> Solution:
+        return Refined().solve(self.program, self.start)
+
+    def quasi_newton(self, _: int) -> Solution:
+        return QuasiNewton().solve(self.program, warm_start(self.program))
+
+    def active_set(self, _: int) -> Solution:
+        return ActiveSet().solve(self.program)
+
+    def eigenbasis(self, _: int) -> Solution:
+        return in_eigenbasis(self.program, self.solver.solve)
+
+    def kernel_newton(self, _: int) -> Solution | None:
+        return self._judged(kernel_newton, "")
+
+    def screened(self, _: int) -> Solution | None:
+        return self._judged(screened, "the Gram matrix of a few columns, in {} rounds")
+
+    def lsqr(self, most: int) -> Solution | None:
+        return self._judged(lambda program: least_norm(program, most), "lsqr", most)
+
+    def scaled_steps(self, most: int) -> Solution | None:
+        program, route = self.program, "steps scaled by the Hessian's diagonal"
+        if program.terms.is_squares:
+            return self._judged(lambda _: accelerate(program, program.zeros(), most), route, most)
+        found = self._judged(lambda _: scaled_steps(program, most), route, most)
+        if found is None or found.escape is not None:
+            return found
+        return found if found.certificate_on(program).accuracy.value <= _NEAR else None
+
+    def _judged(
+        self, find: Callable[[Any], Solution | None], route: str, most: float = float("inf")
+    ) -> Solution | None:
+        began, found = perf_counter(), find(self.program)
+        if found is None or found.iterations >= most:
+            return None
+        phases, route = Phases(solve=perf_counter() - began), route.format(found.iterations)
+        return found.but(x=self.program.tidied(found.x)).judged(
+            self.program, phases=phases, route=route
+        )

@@ -1,0 +1,102 @@
+"""What a user should be told of a fit, beside its numbers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sketchrun.data.dataset import Dataset
+from sketchrun.fitting.instance import Instance
+from sketchrun.fitting.optimum import listed
+from sketchrun.linalg.cholesky import factorize, is_factorable
+from sketchrun.linalg.views import first_rows
+from sketchrun.objective import SVM, LeastSquares, NonNegative, Portfolio, Problem
+from sketchrun.solvers import Solution
+from sketchrun.solvers.lsqr import INDEPENDENT, dependent_columns
+
+_QUICK_GRAM = 2**28
+"""Multiplications up to which a sketched fit's columns are looked at too: some milliseconds."""
+_PERSISTENT = 0.9
+"""The correlation of successive rows from which positive columns are taken for prices."""
+
+
+def on_standardizing(data: Dataset, problem: Problem) -> Iterator[str]:
+    if data.standardized_by is None:
+        return
+    if not data.intercept:
+        yield (
+            "standardize centred the columns but no intercept was fitted, so the model predicts 0 "
+            "at the mean row; `intercept: true` fits one"
+        )
+    loss, penalty, constraint, _ = problem.terms()
+    has_set = not (constraint.is_everything or isinstance(constraint, NonNegative))
+    if has_set or penalty.l1 or penalty.l2:
+        what = (
+            "penalty"
+            if isinstance(problem, SVM) or (loss and not has_set)
+            else "constraint or penalty"
+        )
+        yield f"with standardize, the {what} applies to the standardised columns' coefficients"
+
+
+def on_approximation(
+    error: float, off: np.ndarray, weights: np.ndarray, names: tuple[str, ...]
+) -> str:
+    if not np.isfinite(error):
+        return "the coefficients are approximate, and this sketch is too small to tell how far off"
+    percent = float(f"{100 * error:.2g}")
+    note = f"the coefficients are approximate: they may be off by {percent:g}% of their norm"
+    if np.isfinite(off).all():
+        furthest = np.unravel_index(np.abs(off).argmax(), off.shape)
+        note += f", and {names[furthest[0]]} = {weights[furthest]:.3g} by {abs(off[furthest]):.2g}"
+    return note
+
+
+def on_prices(data: Dataset, problem: Problem) -> Iterator[str]:
+    """Returns scatter about zero. Prices, in any order, are positive, and in time they persist."""
+    if not any(isinstance(one, Portfolio) for one in (problem, problem.terms().constraint)):
+        return
+    rows = first_rows(data.matrix)
+    if len(rows) < 3 or not ((rows > 0).all(axis=0)).mean() > 0.5:
+        return
+    steps, spread = (np.diff(rows, axis=0) ** 2).sum(), ((rows - rows.mean(axis=0)) ** 2).sum()
+    are_gross_returns = np.abs(rows.mean(axis=0) - 1).max() < 0.1
+    if steps < 2 * (1 - _PERSISTENT) * spread or not are_gross_returns:
+        yield (
+            "the columns look like prices, and a portfolio needs returns; `returns: true` makes "
+            "them from a file's prices, and pct_change() from a frame's"
+        )
+
+
+def on_dependence(instance: Instance, solution: Solution) -> Iterator[str]:
+    """A penalty or a set may choose among the solutions. Where none does, the data must."""
+    data, program = instance.data, instance.program
+    (n, _), (free,) = data.matrix.shape, program.penalty.free_columns(program.A.shape[1]).nonzero()
+    if not (len(free) and program.constraint.is_box):
+        return
+    least = "; of those that fit equally well, these have the least norm"
+    least *= program.terms.is_unconstrained and not solution.m and program.terms.is_squares
+    if len(free) + data.intercept > n:
+        yield f"{n:,} rows cannot determine {len(free) + data.intercept:,} coefficients{least}"
+    elif names := [data.column_names[j] for j in free[_dependent(instance, solution, free)]]:
+        beside = ", or on the intercept" * data.intercept
+        cause = f"these columns depend linearly on each other{beside}"
+        if len(names) == 1:
+            cause = "the column is constant" if data.intercept else "the column is zero"
+        yield f"the data does not determine the coefficients of {listed(names)}: {cause}{least}"
+
+
+def _dependent(instance: Instance, solution: Solution, free: np.ndarray) -> np.ndarray:
+    """Which of the free columns are, from the solve's own factor wherever that tells."""
+    data, program, factor = instance.data, instance.program, solution.factor
+    (n, d), none = data.matrix.shape, np.zeros(len(free), bool)
+    if factor and factor.rank == len(factor.units) and not solution.m:
+        return none
+    if isinstance(program, LeastSquares) and len(free) == d and solution.factor_of(program):
+        return factor.dependent if factor else none
+    if solution.m and n * len(free) ** 2 > _QUICK_GRAM:
+        return none
+    A = data.weighted(data.centred if data.intercept else data.matrix)
+    A = A if len(free) == d else A.take(free)
+    if is_factorable(A) or A.is_distributed:
+        return factorize(A).dependent
+    return (A.column_norms == 0) | (none if solution.hint == INDEPENDENT else dependent_columns(A))

@@ -1,0 +1,83 @@
+"""The Hessian of a loss whose classes are coupled, as the Gram matrix of rows never formed."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from sketchrun.linalg.factor import nonzero
+from sketchrun.linalg.matrix import Matrix
+from sketchrun.linalg.views import Weighted
+
+
+class Coupled(Matrix):
+    """B with BᵀB = Σᵢ (diag(qᵢ) − qᵢqᵢᵀ/Σqᵢ) ⊗ aᵢaᵢᵀ, which is the softmax's Hessian.
+
+    Rows and columns run through one class after another. Class k's rows are √qₖ(eₖ − q/Σq) ⊗ a.
+    """
+
+    def __init__(self, inner: Matrix, q: np.ndarray, ones: bool) -> None:
+        self.inner, self.q, self.ones, self.classes = inner, q, ones, q.shape[1]
+        n, d = inner.shape
+        self.shape = self.classes * n, self.classes * (d + ones)
+        self.stored = self.classes**2 * (inner.stored + n * ones)
+
+    @property
+    def is_distributed(self) -> bool:
+        return self.inner.is_distributed
+
+    def total(self, function: Callable[..., Any], *beside: Any, least_rows: int = 1) -> Any:
+        assert not beside
+        ones = self.ones
+        return self.inner.total(
+            lambda block, q: function(Coupled(block, q, ones)), self.q, least_rows=least_rows
+        )
+
+    def tile(self, row: int, column: int) -> Matrix:
+        """Where one class's rows meet another's columns."""
+
+        def scales(_: Matrix, q: np.ndarray) -> np.ndarray:
+            others = np.delete(_shares(q), row, axis=1).sum(axis=1)  # 1 − share would round to 0
+            return np.sqrt(q[:, row]) * (others if row == column else -_shares(q)[:, column])
+
+        return Weighted(self.inner, self.inner.by_row(scales, self.q), self.ones)
+
+    def dot(self, x: np.ndarray) -> np.ndarray:
+        w = np.stack([self._plain.dot(part) for part in np.split(x, self.classes)]).T
+        centred = w - (w * _shares(self.q)).sum(axis=-1, keepdims=True)
+        return np.concatenate((np.sqrt(self.q) * centred).T)
+
+    def tdot(self, r: np.ndarray) -> np.ndarray:
+        z = np.sqrt(self.q) * np.stack(np.split(r, self.classes)).T
+        z -= _shares(self.q) * z.sum(axis=-1, keepdims=True)
+        return np.concatenate([self._plain.tdot(part) for part in z.T])
+
+    def columns(self, which: Any) -> np.ndarray:
+        chosen = np.arange(self.shape[1])[which]
+        units = np.zeros((self.shape[1], len(chosen)))
+        units[chosen, np.arange(len(chosen))] = 1
+        return self.dot(units)
+
+    def gram_at_once(self) -> np.ndarray:
+        """A sum over pairs of classes, in which nothing cancels."""
+        width, shares = self.shape[1] // self.classes, _shares(self.q)
+        gram = np.zeros((self.classes, width, self.classes, width))
+        for j, k in combinations(range(self.classes), 2):
+            pair = Weighted(self.inner, np.sqrt(self.q[:, j] * shares[:, k]), self.ones)
+            gram[j, :, k] = gram[k, :, j] = -(block := pair.gram_at_once())
+            gram[j, :, j] += block
+            gram[k, :, k] += block
+        return gram.reshape(self.shape[1], -1)
+
+    def column_squares(self, weights: np.ndarray | None = None) -> np.ndarray:
+        others = _shares(self.q) @ (1 - np.eye(self.classes))
+        return np.concatenate([self._plain.column_squares(each) for each in (self.q * others).T])
+
+    @property
+    def _plain(self) -> Matrix:
+        return Weighted(self.inner, np.ones(len(self.q)), self.ones)
+
+
+def _shares(q: np.ndarray) -> np.ndarray:
+    return q / nonzero(q.sum(axis=1, keepdims=True))

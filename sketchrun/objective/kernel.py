@@ -1,0 +1,101 @@
+"""The kernel form min f(Kw) + (λ/2) wᵀKw (Lacotte–Pilanci, equation 31)."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from sketchrun.core.errors import InputError
+from sketchrun.core.memory import require_memory
+from sketchrun.data.dataset import LARGE
+from sketchrun.linalg.factor import EPS, orthonormal_basis
+from sketchrun.linalg.matrix import Dense, Matrix, spans
+from sketchrun.linalg.structured import Diagonal
+from sketchrun.objective.loss_program import LossProgram
+
+_TILE = 2048
+"""The side of the piece of a kernel matrix that is computed at a time."""
+
+
+def kernel_matrix(rows: Matrix, samples: Matrix, gamma: float) -> Matrix:
+    """exp(−gamma ‖a − b‖²); in single precision if the samples are, and there are many."""
+    (count, _), (n, _) = rows.shape, samples.shape
+    single = samples.as_stored is not samples and n * n >= LARGE
+    # New rows' kernel is held beside the samples' own.
+    entries = n * n + (0 if rows is samples else count * n)
+    try:
+        size = (4 if single else 8) * entries + 4 * samples.stored
+        require_memory(size, f"the kernel matrix of {n:,} samples")
+    except InputError as error:
+        raise InputError(f"{error}; use fewer rows (`train`), or `random_features`") from None
+    K = np.empty((count, n), np.float32 if single else np.float64)
+    if single:
+        _fill_in_single(K, rows, samples, gamma)
+    else:
+        from sklearn.metrics.pairwise import rbf_kernel
+
+        explicit = samples.explicit()
+        for span in spans(count, _TILE):
+            K[span] = rbf_kernel(rows.rows(span).explicit(), explicit, gamma)
+    return Dense(K)
+
+
+def _fill_in_single(K: np.ndarray, rows: Matrix, samples: Matrix, gamma: float) -> None:
+    """Tile by tile, and only half of a symmetric matrix. Centring keeps the distances' digits."""
+    centre = samples.rows(slice(0, _TILE)).toarray().mean(axis=0)
+
+    def centred(matrix: Matrix, span: slice) -> tuple[np.ndarray, np.ndarray]:
+        block = ((matrix.rows(span).toarray() - centre) * np.sqrt(2 * gamma)).astype(np.float32)
+        return block, (np.einsum("ij,ij->i", block, block, dtype=float) / 2).astype(np.float32)
+
+    for down in spans(len(K), 4 * _TILE):
+        left, left_norms = centred(rows, down)
+        for across in spans(down.stop if rows is samples else K.shape[1], _TILE):
+            right, right_norms = centred(samples, across)
+            tile = left @ right.T
+            tile -= left_norms[:, None] + right_norms
+            K[down, across] = np.exp(np.minimum(tile, 0, out=tile), out=tile)
+            if rows is samples and across.stop <= down.start:
+                K[across, down] = tile.T
+
+
+class KernelProgram(LossProgram):
+    """`A` is K, and a point holds the weights w of h = Σ wᵢ K(·, aᵢ), with the RKHS norm.
+
+    That inner product is all that differs, so the adaptive methods run on it unchanged.
+    """
+
+    @cached_property
+    def samples(self) -> Matrix:
+        return Diagonal(np.ones(self.d))
+
+    def norm(self, x: np.ndarray) -> float:
+        w = x[: self.d]
+        return float(np.sqrt(max(np.vdot(w, self.A.dot(w)), 0.0)))
+
+    def ridge(self, x: np.ndarray, image: np.ndarray | None = None) -> float:
+        Kx = self.A.dot(x[: self.d]) if image is None else image - x[self.d :].sum(axis=0)
+        return self.penalty.l2 * max(float(np.vdot(x[: self.d], Kx)), 0.0) / 2
+
+    def basis_and_image(self, V: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A basis Q of the span of V with QᵀKQ = I, and KQ, from one product with K."""
+        used = np.flatnonzero(V.any(axis=1))  # Nyström's columns need only their own rows of K
+        K, V = self.A.as_stored, orthonormal_basis(V)
+        KV = K.rows(used).tdot(V[used]) if len(used) <= V.shape[1] else K.dot(V)
+        precision = np.float64 if K is self.A else np.float32
+        whitener = _whitener(V.T @ KV, float(np.finfo(precision).eps))
+        return V @ whitener, np.ascontiguousarray(KV @ whitener, precision)
+
+    def complete_basis(self) -> np.ndarray:
+        """An orthonormal basis of the span of all the samples."""
+        require_memory(32.0 * self.d**2, f"this solver's eigenvectors of {self.d:,} samples")
+        return _whitener(self.A.toarray(), EPS)
+
+
+def _whitener(gram: np.ndarray, eps: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(gram)
+    if values[0] < -1e-6 * values[-1] or np.abs(gram - gram.T).max() > 1e-6 * values[-1]:
+        raise InputError("the kernel matrix is not symmetric and positive semidefinite")
+    keep = values > max(len(values) * EPS, 4 * eps) * values[-1]
+    return vectors[:, keep] / np.sqrt(values[keep])

@@ -1,0 +1,1 @@
+"""Losses f, for min f(Ax) + penalty(x) over a set."""

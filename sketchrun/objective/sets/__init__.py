@@ -1,0 +1,1 @@
+"""Convex sets C, each also the name of least squares over it."""

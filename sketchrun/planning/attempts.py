@@ -1,0 +1,145 @@
+"""The planner: the routes in the order of their prices, and then the solvers that can take over."""
+
+from collections.abc import Callable, Iterator, Sequence
+from math import inf
+from typing import NamedTuple, Protocol
+
+from sketchrun.linalg.cholesky import is_factorable
+from sketchrun.linalg.factor import QUICK_TO_FACTOR
+from sketchrun.objective import Objective
+from sketchrun.planning import costs
+from sketchrun.planning.shape import Shape
+
+_FEWEST_STEPS, _MOST_STEPS = 40, 2000
+"""Even nearly orthogonal columns take about 30 steps. Past the most, a finer model pays."""
+_MOST_COLUMNS = 8000
+"""Of a sparse matrix that is factored once iterating has failed: its Gram matrix takes 512 MB."""
+_GRAM_COPIES = 8
+"""Four are held while it is centred and factored, and they may take half of the memory."""
+
+
+class Candidate(Protocol):
+    """What a solver declares of itself."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def scales(self) -> bool: ...
+
+    @property
+    def by_passes(self) -> bool: ...
+
+    def fits(self, objective: Objective, shape: Shape) -> bool: ...
+
+
+class Goal(NamedTuple):
+    """What is asked for, and what it may be done with."""
+
+    solvers: Sequence[Candidate] = ()
+    """In the order of their priorities."""
+    routes: bool = False
+    """Whether the priced routes may come before them, of which some draw a sketch."""
+    delta: float | None = None
+    """An accuracy that is enough."""
+    memory: Callable[[], float] = lambda: inf
+    """The bytes that there are."""
+
+
+class Attempt(NamedTuple):
+    name: str
+    """Of a route, or of the solver."""
+    price: float = inf
+    """In passes over A. It leaves out the steps that all of an objective's routes share."""
+    size: int = 0
+    """The rows of its sketch, or the steps after which it gives up."""
+    is_sure: bool = False
+    """Whether it works on any data, so that no dearer route is worth a try."""
+    solver: Candidate | None = None
+    is_retry: bool = True
+    """Whether it is still worth trying after another solver has failed."""
+
+
+def plan(objective: Objective, shape: Shape, goal: Goal) -> Iterator[Attempt]:
+    """What to try, in order, until an answer is certified."""
+    if shape.is_kernel:  # the solvers assume the Euclidean norm, and an eigenbasis is dear
+        iterate = shape.d > QUICK_TO_FACTOR and objective.has_smooth_loss and goal.solvers
+        yield Attempt("kernel_newton" if iterate else "eigenbasis")
+        return
+    tried = []
+    if goal.routes or goal.delta:
+        routes = _of_squares if objective.is_squares else _of_smooth_loss
+        for attempt in sorted(routes(objective, shape, goal), key=lambda attempt: attempt.price):
+            if attempt.name == "solvers":
+                break
+            if goal.routes or attempt.name == "one_shot":
+                tried.append(attempt.name)
+                yield attempt
+            if attempt.is_sure:
+                break
+    for solver in goal.solvers:
+        if shape.is_distributed and not solver.by_passes:
+            continue
+        if solver.fits(objective, shape) and (solver.name not in tried or shape.is_factored):
+            yield Attempt(solver.name, solver=solver, is_retry=solver.scales or shape.is_small)
+
+
+def _of_squares(objective: Objective, A: Shape, goal: Goal) -> Iterator[Attempt]:
+    """`solvers` is the price of leaving the matrix to the solvers as it is."""
+    is_free, constraint = objective.is_unconstrained, objective.constraint
+    factored = 0 if A.is_factored else costs.gram(A)
+    # With fewer rows, a factor is not much smaller than the matrix, or as sparse.
+    is_tall = A.n > 2 * (A.d + 1) and is_factorable(A)
+    if A.is_sparse and objective.penalty.l1 and constraint.is_box:
+        yield _iterated("scaled_steps", A, factored)
+    if A.is_sparse and is_free and A.d > QUICK_TO_FACTOR and _has_room_for_gram(A, goal):
+        yield _iterated("lsqr", A, factored)
+        yield Attempt("refined", factored, is_sure=True)
+    if not is_tall:
+        yield Attempt("solvers", factored + 1, is_sure=True)
+        return
+    if objective.has_sparse_solutions and not (A.is_sparse or A.is_factored):
+        yield Attempt("screened", costs.SCREENING)
+    on_factor = 0.0
+    if A.is_sparse and not (is_free or objective.penalty.l1) and constraint.defines("project"):
+        # Steps cost less on a sparse matrix than on a dense factor that has more entries.
+        yield Attempt("solvers", costs.FIRST_ORDER_STEPS, is_sure=True)
+        on_factor = costs.FIRST_ORDER_STEPS * A.d**2 / A.stored
+    price, m = costs.preconditioned(A, is_free)
+    yield Attempt("refined", factored + costs.REFINEMENT + on_factor, is_sure=True)
+    yield Attempt("preconditioned", price + on_factor, m)
+    if goal.delta:  # twice its cost, since it may fall short, and its answer is worth less
+        m = costs.one_shot_size(A.d, goal.delta)
+        yield Attempt("one_shot", 2 * float(costs.sketch(A, m)), m)
+
+
+def _of_smooth_loss(objective: Objective, A: Shape, goal: Goal) -> Iterator[Attempt]:
+    """The prices are those of one model of the Hessian."""
+    loss = objective.loss
+    if loss is None or not loss.smooth:
+        return
+    A = A.of_hessian(objective)
+    is_free, factored = objective.is_unconstrained, costs.gram(A)
+    # Coupled classes have no smaller factor than d × d, however few the rows.
+    is_wide = A.n < A.d and not (loss.separable or A.is_distributed)
+    if is_free and (A.is_sparse or is_wide):
+        yield _iterated("scaled_steps", A, factored)
+    if not is_factorable(A) or A.n < 4 * A.d:
+        yield Attempt("solvers", factored, is_sure=True)
+        return
+    if objective.has_sparse_solutions and not A.is_distributed:
+        yield Attempt("active_set", costs.SCREENING)
+    yield Attempt("quasi_newton", factored, is_sure=True)
+    if is_free or loss.separable:
+        m = costs.hessian_size(A)
+        yield Attempt("newton_sketch", float(costs.sketch(A, m)), m)
+
+
+def _iterated(name: str, A: Shape, factored: float) -> Attempt:
+    """A sparse matrix's columns are often nearly orthogonal: iterate as long as factoring takes."""
+    steps = min(int(factored / costs.step(A)), _MOST_STEPS)
+    return Attempt(name, _FEWEST_STEPS * costs.step(A), steps)
+
+
+def _has_room_for_gram(A: Shape, goal: Goal) -> bool:
+    return A.d <= min(_MOST_COLUMNS, A.n - 2) and 8 * _GRAM_COPIES * A.d**2 <= goal.memory()

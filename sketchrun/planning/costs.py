@@ -1,0 +1,84 @@
+"""The cost model: what each step of a route costs, in passes over A.
+
+The ratios were measured on two cores. They need hold only roughly: near a crossing, either route
+will do.
+"""
+
+from math import ceil, sqrt
+
+import numpy as np
+
+from sketchrun.planning.shape import Shape
+
+SCREENING = 9
+"""Passes that a search among the columns takes, where the solution is sparse."""
+REFINEMENT = 4
+"""Passes that refine and certify a solution from a factor."""
+FIRST_ORDER_STEPS = 200
+"""Of projected gradients, on a matrix or on its factor."""
+
+_MULTIPLICATIONS_AN_ENTRY = 28
+"""A matrix product makes this many in the time that a pass takes to read one entry."""
+_SPARSE_ENTRY = 6
+"""A pass spends as long on a stored entry of a sparse matrix as on this many dense ones."""
+_READ_ENTRY = 10
+"""And as long on an entry from a file, or through a scheduler, as on this many in memory."""
+_STEP = 20_000
+"""Python's share of an iteration's step takes as long as this many stored entries."""
+_SKETCH = 4.0
+"""Passes that a sparse-sign sketch costs."""
+_FACTORISATIONS = 2
+"""An ill-conditioned sketch costs about twice its Gram matrix."""
+_MODEL_SOLVE = 3
+"""Solving a model over a set costs about this many times d³."""
+_SIZES = np.array([4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 100, 150])
+"""Candidates for m/d. Below 4 the iteration slows sharply."""
+
+
+def in_passes(A: Shape, multiplications: float | np.ndarray) -> float | np.ndarray:
+    entries = A.stored * (_READ_ENTRY if A.is_distributed else _SPARSE_ENTRY if A.is_sparse else 1)
+    return multiplications / _MULTIPLICATIONS_AN_ENTRY / max(entries, 1)
+
+
+def step(A: Shape) -> float:
+    """One step of an iteration on A."""
+    return 1 + _STEP / max(A.stored, 1)
+
+
+def gram(A: Shape) -> float:
+    """Forming AᵀA and factoring it."""
+    forming = 4 * A.stored / A.n if A.is_sparse else 1 + in_passes(A, A.n * A.d**2)
+    return float(forming + in_passes(A, A.d**3))
+
+
+def sketch(A: Shape, m: int | np.ndarray) -> float | np.ndarray:
+    """Making a sketch, factoring it, and the two passes that start and certify a solve."""
+    return _SKETCH + in_passes(A, (_FACTORISATIONS * m + A.d) * float(A.d) ** 2) + 2
+
+
+def preconditioned(A: Shape, is_unconstrained: bool) -> tuple[float, int]:
+    """A precise solve from the best sketch, and its size. A step gains the factor √(d/m)."""
+    sizes = _candidates(A)
+    steps = np.log(1e-12 if is_unconstrained else 1e-10) / np.log(np.sqrt(A.d / sizes))
+    each = 1 + (0 if is_unconstrained else in_passes(A, _MODEL_SOLVE * A.d**3))
+    costs = sketch(A, sizes) + steps * each
+    return float(costs.min()), int(sizes[costs.argmin()])
+
+
+def hessian_size(A: Shape) -> int:
+    """m for the Newton sketch. It is drawn a few times, and serves about twenty passes."""
+    if A.n < 4 * A.d:
+        return int(np.clip(min(A.shape) // 4, 1, 1024))
+    sizes = _candidates(A)
+    steps = np.log(1e-9) / np.log(np.sqrt(A.d / sizes))
+    return int(sizes[np.argmin(2 * in_passes(A, sizes * float(A.d) ** 2) + steps)])
+
+
+def one_shot_size(freedom: int, delta: float) -> int:
+    """The m at which the Gaussian law meets delta with two standard deviations to spare."""
+    return ceil(freedom + 1 + (1.3 * freedom + 2 * sqrt(2 * freedom)) / (delta * (2 + delta)))
+
+
+def _candidates(A: Shape) -> np.ndarray:
+    """Sizes of up to a quarter of the rows, and the smallest in any case."""
+    return A.d * _SIZES[(A.d * _SIZES <= A.n / 4) | (_SIZES[0] == _SIZES)]

@@ -1,0 +1,57 @@
+"""All that the planner knows of the data."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from sketchrun.linalg.factor import QUICK_TO_FACTOR
+from sketchrun.objective import LossProgram, Objective, Program
+
+_SMALL = 2**18
+"""Stored entries up to which even CVXPY takes only seconds."""
+
+
+class Shape(NamedTuple):
+    """Of a program's matrix."""
+
+    n: int
+    d: int
+    stored: int
+    is_distributed: bool = False
+    models: int = 1
+    """The columns of x."""
+    has_linear_term: bool = False
+    is_kernel: bool = False
+    is_factored: bool = False
+    """Whether a factor is at hand, from another target of the same matrix."""
+
+    @staticmethod
+    def of(program: Program, is_factored: bool = False) -> Shape:
+        A, models, has_linear_term, is_kernel = program.A, 1, False, False
+        if isinstance(program, LossProgram):
+            models, is_kernel = program.y.shape[1], program.samples is not A
+        else:
+            has_linear_term = getattr(program, "linear_term", None) is not None
+        n, d = A.shape
+        return Shape(
+            n, d, A.stored, A.is_distributed, models, has_linear_term, is_kernel, is_factored
+        )
+
+    def of_hessian(self, objective: Objective) -> Shape:
+        """Coupled classes have one Hessian, unless the steps are free to treat them apart."""
+        if objective.loss is None or objective.loss.separable or objective.is_unconstrained:
+            return self
+        k = self.models
+        return self._replace(n=k * self.n, d=k * self.d, stored=k * k * self.stored, models=1)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n, self.d
+
+    @property
+    def is_sparse(self) -> bool:
+        return 16 * self.stored < self.n * self.d
+
+    @property
+    def is_small(self) -> bool:
+        return self.stored <= _SMALL and self.d <= QUICK_TO_FACTOR

@@ -1,1 +1,0 @@
-"""Convex sets C, for min ‖Ax − y‖² over x in C."""

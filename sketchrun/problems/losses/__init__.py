@@ -1,1 +1,0 @@
-"""Losses f, for min f(Ax) + (λ/2)‖x‖²."""

@@ -1,0 +1,86 @@
+"""Running a plan: one attempt after another, until an answer is certified."""
+
+from collections.abc import Callable, Iterable
+from functools import cache
+from time import perf_counter
+from typing import cast
+
+import numpy as np
+
+from sketchrun.core.errors import InputError
+from sketchrun.core.parts import register
+from sketchrun.objective import TOLERANCE, Problem, Program
+from sketchrun.planning import Attempt, Goal, Shape, plan
+from sketchrun.solvers.base import SOLVERS, Solver
+from sketchrun.solvers.solution import Phases, Solution
+
+
+@register("auto")
+class Auto(Solver):
+    """The tuned solver for each program, and the next ones in turn where that fails."""
+
+    def takes(self, problem: Problem) -> bool:
+        return any(solver.takes(problem) for solver in by_priority())
+
+    def minimize(self, program: Program, start: Solution | None) -> Solution:
+        return self.solve(program, start)
+
+    def solve(self, program: Program, start: Solution | None = None) -> Solution:
+        attempts = plan(program.terms, Shape.of(program), Goal(by_priority()))
+        return first_certified(program, attempts, start)
+
+
+def first_certified(
+    program: Program,
+    attempts: Iterable[Attempt],
+    start: Solution | None,
+    route: Callable[[Attempt], Solution | None] = lambda _: None,
+) -> Solution:
+    """Or else the solution with the least gap. Its time is that of all the attempts.
+
+    `route` runs an attempt that is no solver's. It returns None where that has given up.
+    """
+    best, spent, solvers = None, Phases(), 0
+    for attempt in attempts:
+        began, solver = perf_counter(), cast(Solver | None, attempt.solver)
+        if solver and ((solvers and not attempt.is_retry) or solver.declines(program, start)):
+            continue
+        try:
+            found = solver.solve(program, start) if solver else route(attempt)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            if best is None:
+                raise
+            found = None
+        solvers += solver is not None
+        if found is None:
+            spent = spent.plus(solve=perf_counter() - began)
+            continue
+        is_final = found.gap <= max(program.tolerance, TOLERANCE) or found.escape is not None
+        if is_final and not any(spent):
+            return found
+        spent = spent.plus(*found.phases)
+        if is_final or best is None or found.gap < best.gap:
+            best = found
+        if is_final:
+            break
+        start = _with_factor(program, start, found)
+    if best is None:
+        raise InputError(f"no solver takes the problem {program.problem.name!r} on this data")
+    return best.but(phases=spent)
+
+
+def _with_factor(program: Program, start: Solution | None, failed: Solution) -> Solution | None:
+    """A factor of the matrix itself serves the next attempt too. A sketch's has had its turn."""
+    factor = failed.factor if failed.factor and not failed.factor.distortion else None
+    if start is None:
+        return Solution(program.zeros(), factor=factor) if factor else None
+    return start.but(factor=factor)
+
+
+def by_priority() -> list[Solver]:
+    return _ranked(*SOLVERS.classes.values())
+
+
+@cache
+def _ranked(*classes: type[Solver]) -> list[Solver]:
+    return [cls() for cls in sorted(classes, key=lambda cls: -cls.priority) if cls.priority > 0]
