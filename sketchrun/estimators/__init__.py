@@ -5,13 +5,23 @@ Each subclasses its namesake and replaces `fit`, so it has the installed version
 
 from sketchrun.estimators.classification import LogisticRegression
 from sketchrun.estimators.constrained import ConstrainedRegression
+from sketchrun.estimators.generalized import (
+    GammaRegressor,
+    PoissonRegressor,
+    QuantileRegressor,
+    TweedieRegressor,
+)
 from sketchrun.estimators.regression import ElasticNet, Lasso, LinearRegression, Ridge
 
 __all__ = [
     "ConstrainedRegression",
     "ElasticNet",
+    "GammaRegressor",
     "Lasso",
     "LinearRegression",
     "LogisticRegression",
+    "PoissonRegressor",
+    "QuantileRegressor",
     "Ridge",
+    "TweedieRegressor",
 ]

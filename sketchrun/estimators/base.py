@@ -14,9 +14,10 @@ from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.data.magnitudes import require_magnitudes
 from sketchrun.fitting import Fit, Instance, Request, fits_of, instances_of
+from sketchrun.fitting.optimum import why_no_optimum
 from sketchrun.linalg.distributed import is_dask
 from sketchrun.methods import Draw
-from sketchrun.objective import Problem
+from sketchrun.objective import Loss, Problem
 from sketchrun.sketches import CountSketch
 from sketchrun.solvers import Auto, Status
 
@@ -26,7 +27,7 @@ _PRECISELY = Request(None, Draw(CountSketch(), "estimators"), Auto())
 _STEERING = frozenset(
     {
         *("copy_X", "dual", "max_iter", "n_jobs", "precompute", "random_state"),
-        *("selection", "solver", "tol", "verbose", "warm_start"),
+        *("selection", "solver", "solver_options", "tol", "verbose", "warm_start"),
     }
 )
 """These steer scikit-learn's own iterations, and leave the optimum where it is."""
@@ -51,16 +52,17 @@ class Certified(BaseEstimator):
         given = f"{name}={getattr(self, name)!r}"
         return InputError(f"sketchrun's {type(self).__name__} does not support {given}: {advice}")
 
-    def _keep(self, data: Dataset, fits: Sequence[Fit], doubt: str = "") -> None:
+    def _keep(self, data: Dataset, fits: Sequence[Fit], no_optimum: str = "") -> None:
         """Take the fits' models, in the data's precision as scikit-learn does, and their status."""
         precision = np.float32 if getattr(data.A, "dtype", None) == np.float32 else np.float64
         rows = [np.atleast_2d(fit.model[0].T) for fit in fits]
         offsets = [np.full(len(row), fit.model[1]) for row, fit in zip(rows, fits, strict=True)]
         stacked = (np.concatenate(parts, dtype=precision) for parts in (rows, offsets))
         self.coef_, self.intercept_ = self._shaped(data, *stacked)
-        if any(fit.solution.status != Status.OPTIMAL for fit in fits):
+        doubt = no_optimum and f"{no_optimum}; add a penalty, or leave out such columns"
+        if not doubt and any(fit.solution.status != Status.OPTIMAL for fit in fits):
             gap = max(fit.solution.gap for fit in fits)
-            doubt = doubt or f"its relative gap is {gap:.1e}; scaling the columns may help"
+            doubt = f"its relative gap is {gap:.1e}; scaling the columns may help"
         self.status_ = str(Status.UNCERTIFIED if doubt else Status.OPTIMAL)
         if doubt:
             message = f"the solution of {type(self).__name__} is not certified: {doubt}"
@@ -72,12 +74,15 @@ class Certified(BaseEstimator):
         return rows if len(rows) > 1 else rows[0], intercept if data.intercept else 0.0
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R², or the share of labels that are right. Of Dask data, X is not gathered."""
+        """R², D² or the share of labels that are right, as in scikit-learn. Dask's X stays put."""
         if not is_dask(X):
             return super().score(X, y, sample_weight)
         from dask.base import compute
 
         y, predicted, weights = compute(y, self.predict(X), sample_weight)
+        return self._measure(y, predicted, weights)
+
+    def _measure(self, y: Any, predicted: Any, weights: Any) -> float:
         measure = accuracy_score if is_classifier(self) else r2_score
         return measure(y, predicted, sample_weight=weights)
 
@@ -95,6 +100,14 @@ def posed(data: Dataset, problem: Problem) -> list[Instance]:
 def solved(instances: list[Instance]) -> list[Fit]:
     with np.errstate(all="ignore"):  # the status says what went wrong
         return list(fits_of(instances, _PRECISELY))
+
+
+def minimized(data: Dataset, loss: Loss) -> tuple[Fit, str]:
+    """The fit of one loss and, where that is only the last point, why there is no optimum."""
+    (instance,) = posed(data, loss)
+    (fit,) = solved([instance])
+    with np.errstate(all="ignore"):
+        return fit, why_no_optimum(data, instance.program, fit.solution)
 
 
 def iterations(fits: Sequence[Fit]) -> list[int]:

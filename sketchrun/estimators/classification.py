@@ -10,31 +10,27 @@ from sklearn.utils.class_weight import compute_class_weight
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
-from sketchrun.estimators.base import Certified, iterations, posed, solved
+from sketchrun.estimators.base import Certified, iterations, minimized
 from sketchrun.estimators.distributed import blockwise
 from sketchrun.estimators.inputs import with_labels
-from sketchrun.fitting import Fit
 from sketchrun.linalg.distributed import refused
 from sketchrun.linalg.factor import nonzero
 from sketchrun.objective.losses.smooth import Logistic, Multinomial
-from sketchrun.solvers import Status
-
-_VANISHING = (1e-10, 1e-12, 1e-14, 1e-16, 1e-18, 1e-20)
-"""Penalties that stand in for none, as shares of the least curvature that a column can give."""
-_SETTLED = 1e-5
-"""What a hundredth of the penalty may change. The bias that is left is a hundredth of that."""
-_SEPARABLE = "the classes seem separable, or columns all but dependent; choose a finite C"
 
 
 class LogisticRegression(Certified, linear_model.LogisticRegression):
-    """Minimises C Σ log-loss + ‖w‖²/2. With more than two classes the loss is multinomial.
+    """Minimises C Σ log-loss + l1_ratio ‖w‖₁ + (1 − l1_ratio) ‖w‖²/2.
+
+    With more than two classes the loss is multinomial.
 
     Parameters
     ----------
     C : float, default 1.0
         The inverse of the penalty's strength. ``np.inf`` is no penalty.
-    penalty, l1_ratio
-        An ℓ2 penalty, or none. Any share of ℓ1 is refused.
+    l1_ratio : float
+        From 0, which is the ℓ2 penalty, to 1, which is the ℓ1 penalty.
+    penalty : "l1", "l2", "elasticnet" or None
+        Where scikit-learn has it and it is given, only "elasticnet" reads `l1_ratio`.
     fit_intercept : bool, default True
         Whether to fit an intercept.
     class_weight : dict or "balanced", optional
@@ -73,15 +69,17 @@ class LogisticRegression(Certified, linear_model.LogisticRegression):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the rows of X and their labels y, each row as often as its weight."""
         self._check_parameters()
-        strength = self._strength()
+        strength, l1_ratio = self._penalty()
         data, classes = with_labels(self, X, y, sample_weight)
         data = self._with_class_weights(data, classes)
         if self.solver == "liblinear" and len(classes) > 2:
             raise self._unsupported("solver", "it takes two classes only; use OneVsRestClassifier")
         if self._penalises_intercept:
             data = _with_constant(data, self.intercept_scaling)
-        fit, settled = (_solved(data, strength), True) if strength else _unpenalized(data)
-        self._keep(data, [fit], "" if settled else _SEPARABLE)
+        loss = Multinomial if len(classes) > 2 else Logistic
+        settings = {"lambda": strength / data.count, "l1_ratio": l1_ratio}
+        fit, no_optimum = minimized(data, loss.model_validate(settings))
+        self._keep(data, [fit], no_optimum)
         self.classes_, self.n_iter_ = classes, np.array(iterations([fit]), np.int32)
         return self
 
@@ -94,16 +92,13 @@ class LogisticRegression(Certified, linear_model.LogisticRegression):
             return rows[:, :-1], self.intercept_scaling * rows[:, -1]
         return rows, offsets
 
-    def _strength(self) -> float:
-        """λ. Since scikit-learn 1.8 `l1_ratio` names the penalty, unless `penalty` is given."""
+    def _penalty(self) -> tuple[float, float]:
+        """Its strength and its share of ℓ1. Since scikit-learn 1.8 `penalty` may be left out."""
         penalty = getattr(self, "penalty", "deprecated")
-        if penalty is None or np.isinf(self.C):
-            return 0.0
-        if penalty == "l1" or (penalty == "elasticnet" and self.l1_ratio != 0):
-            raise self._unsupported("penalty", "it has an ℓ2 penalty, or none")
-        if penalty == "deprecated" and self.l1_ratio:
-            raise self._unsupported("l1_ratio", "it has an ℓ2 penalty, or none")
-        return 1 / self.C
+        if penalty == "elasticnet" and self.l1_ratio is None:
+            raise InputError("penalty='elasticnet' needs an l1_ratio, from 0 to 1")
+        share = {"l1": 1.0, "l2": 0.0}.get(penalty, self.l1_ratio or 0.0)
+        return 0.0 if penalty is None else 1 / self.C, share
 
     def _with_class_weights(self, data: Dataset, classes: np.ndarray) -> Dataset:
         if self.class_weight is None:
@@ -121,32 +116,10 @@ class LogisticRegression(Certified, linear_model.LogisticRegression):
         return replace(data, weights=members @ factors, moments=None)
 
 
-def _solved(data: Dataset, strength: float) -> Fit:
-    loss = Multinomial if len(data.classes) > 2 else Logistic
-    return solved(posed(data, loss.model_validate({"lambda": strength / data.count})))[0]
-
-
-def _unpenalized(data: Dataset) -> tuple[Fit, bool]:
-    """The limit of a vanishing penalty, which the certificate needs, and whether there is one."""
-    norms = data.weighted(data.centred if data.intercept else data.matrix).column_norms
-    unit = np.min(norms[norms > 0] ** 2) if norms.any() else 1.0
-    fit = _solved(data, _VANISHING[0] * unit)
-    if fit.score == 1:  # every row is on its own side, so the loss falls without end
-        return fit, False
-    for share in _VANISHING[1:]:
-        last, fit = fit, _solved(data, share * unit)
-        if fit.solution.status != Status.OPTIMAL:
-            return last, False
-        effect, change = (norms * w.T for w in (fit.model[0], fit.model[0] - last.model[0]))
-        if np.linalg.norm(change) <= _SETTLED * np.linalg.norm(effect):
-            return fit, True
-    return fit, False
-
-
 def _with_constant(data: Dataset, value: float) -> Dataset:
     """With a last column in place of the intercept, so that it is penalised like the others."""
     if data.matrix.is_distributed:
         raise refused("liblinear's penalised intercept", "choose another solver")
     column = np.full((data.A.shape[0], 1), value, data.A.dtype)
     A = (sparse.hstack if sparse.issparse(data.A) else np.hstack)([data.A, column])
-    return replace(data, A=A, intercept=False)
+    return replace(data, A=A, intercept=False, names=(*data.column_names, "(intercept)"))

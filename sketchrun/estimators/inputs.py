@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from sklearn.utils import get_tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, validate_data
 
@@ -18,9 +19,15 @@ _MATRIX = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
 
 def with_numbers(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Dataset:
     """Data for a regression. The estimator learns the number and the names of the columns."""
+    several = get_tags(estimator).target_tags.multi_output
     if is_dask(X):
-        return in_place(estimator, X, y, sample_weight)
-    X, y = validate_data(estimator, X, y, multi_output=True, y_numeric=True, **_MATRIX)
+        data = in_place(estimator, X, y, sample_weight)
+        if data.targets and not several:
+            raise InputError(
+                f"y should have 1 dimension: {type(estimator).__name__} has one target"
+            )
+        return data
+    X, y = validate_data(estimator, X, y, multi_output=several, y_numeric=True, **_MATRIX)
     y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
     return _dataset(estimator, X, y, sample_weight)
 
@@ -44,7 +51,8 @@ def with_labels(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Dat
 def _dataset(estimator: Any, X: Any, y: np.ndarray, sample_weight: Any) -> Dataset:
     weights = None if sample_weight is None else _weights(sample_weight, len(y))
     intercept, targets = bool(estimator.fit_intercept), numbered(y.shape[1]) if y.ndim == 2 else ()
-    return Dataset(X, y, intercept=intercept, weights=weights, targets=tuple(targets))
+    names = tuple(getattr(estimator, "feature_names_in_", ()))
+    return Dataset(X, y, names=names, intercept=intercept, weights=weights, targets=tuple(targets))
 
 
 def _weights(given: Any, n: int) -> np.ndarray:

@@ -29,12 +29,22 @@ X = (_rng.normal(size=(150, 6)) + 0.5) * (_rng.random((150, 6)) < 0.6)
 Y = X @ _rng.normal(size=(6, 3)) + _rng.normal(size=(150, 3))
 WEIGHTS = _rng.integers(4, size=150) / 2
 LABELS = {2: np.where(Y[:, 0] > 0, "a", "B"), 3: 10 - 3 * Y.argmax(axis=1)}
+AMOUNTS = np.exp(Y[:, 0] / 4)
+COUNTS = _rng.poisson(AMOUNTS)
+NEWTON = {"tol": 1e-13, "solver": "newton-cholesky"}
+SAGA = {"solver": "saga", "tol": 1e-11, "max_iter": 10_000, "random_state": 0}
+HAS_PENALTY = "penalty" in linear_model.LogisticRegression().get_params()
+BY_RATIO = linear_model.LogisticRegression().l1_ratio is not None  # from version 1.8
 TIGHT = {
     "LinearRegression": {},
     "Ridge": {"tol": 1e-14},
     "Lasso": {"tol": 1e-13, "max_iter": 10_000},
     "ElasticNet": {"tol": 1e-13, "max_iter": 10_000},
     "LogisticRegression": {"tol": 1e-12, "solver": "newton-cg"},
+    "PoissonRegressor": NEWTON,
+    "GammaRegressor": NEWTON,
+    "TweedieRegressor": NEWTON,
+    "QuantileRegressor": {},
 }
 
 
@@ -130,11 +140,75 @@ def test_logistic_regression(classes, settings):
     np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-7)
 
 
+def share_of_l1(ratio):
+    """In the words of the installed version."""
+    if BY_RATIO:
+        return {"l1_ratio": ratio}
+    return {"penalty": "l1"} if ratio == 1 else {"penalty": "elasticnet", "l1_ratio": ratio}
+
+
+@pytest.mark.parametrize("classes", LABELS)
+@pytest.mark.parametrize("ratio", [0.4, 1])
+def test_logistic_regression_with_a_share_of_l1(classes, ratio):
+    settings = {"C": 0.1, **share_of_l1(ratio), **SAGA}
+    compared("LogisticRegression", settings | {"fit_intercept": False}, LABELS[classes])
+    ours, theirs = compared(
+        "LogisticRegression", settings, LABELS[classes], WEIGHTS, sparse.csr_array
+    )
+    assert np.array_equal(ours.coef_ == 0, theirs.coef_ == 0) and not ours.coef_.all()
+
+
+@pytest.mark.skipif(not HAS_PENALTY, reason="until version 1.10")
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:.*l1_ratio:UserWarning")
+@pytest.mark.parametrize("penalty", ["l1", "l2", "elasticnet", None])
+def test_a_penalty_by_name_comes_before_the_ratio(penalty):
+    settings = {"penalty": penalty, "l1_ratio": 0.4, "C": 0.1, **SAGA}
+    compared("LogisticRegression", settings, LABELS[2])
+
+
+@pytest.mark.skipif(not HAS_PENALTY, reason="until version 1.10")
+def test_an_elastic_net_needs_its_ratio():
+    with pytest.raises(ValueError, match="needs an l1_ratio"):
+        estimators.LogisticRegression(penalty="elasticnet", l1_ratio=None).fit(X, LABELS[2])
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "y"),
+    [
+        ("PoissonRegressor", {}, COUNTS),
+        ("PoissonRegressor", {"alpha": 0}, COUNTS),
+        ("GammaRegressor", {"alpha": 0.1}, AMOUNTS),
+        ("TweedieRegressor", {"alpha": 0.1}, Y[:, 0]),
+        ("TweedieRegressor", {"alpha": 0, "link": "identity"}, Y[:, 0]),
+        ("TweedieRegressor", {"alpha": 0.1, "power": 1.5}, COUNTS),
+        ("TweedieRegressor", {"alpha": 0, "power": 2, "link": "log"}, AMOUNTS),
+        ("QuantileRegressor", {"alpha": 0, "solver_options": {"presolve": False}}, Y[:, 0]),
+        ("QuantileRegressor", {"alpha": 0.03, "quantile": 0.83}, Y[:, 0]),
+    ],
+    ids=lambda value: "" if isinstance(value, np.ndarray) else str(value),
+)
+def test_other_losses(name, settings, y):
+    compared(name, settings | {"fit_intercept": False}, y)
+    ours, theirs = compared(name, settings, y, WEIGHTS, sparse.csc_array)
+    np.testing.assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-6)
+    assert ours.score(X, y, WEIGHTS) == pytest.approx(theirs.score(X, y, WEIGHTS))
+    assert isinstance(ours.n_iter_, int)
+
+
+def test_the_link_is_that_of_the_last_fit():
+    model = estimators.TweedieRegressor(power=1.5).fit(X, COUNTS)
+    means = model.predict(X)
+    assert np.array_equal(model.set_params(power=0).predict(X), means)
+    assert np.array_equal(pickle.loads(pickle.dumps(model)).predict(X), means)
+
+
 def test_class_weights_and_liblinears_penalised_intercept():
     compared("LogisticRegression", {"class_weight": {4: 3.0, 10: 0.5}}, LABELS[3], WEIGHTS)
     for form in (np.asarray, sparse.csr_array):
         settings = {"solver": "liblinear", "intercept_scaling": 0.3, "C": 0.1}
         compared("LogisticRegression", settings, LABELS[2], WEIGHTS, form)
+    settings |= {"intercept_scaling": 5, "tol": 1e-9, "random_state": 0, **share_of_l1(1)}
+    assert compared("LogisticRegression", settings, Y[:, 0] > 2, WEIGHTS)[0].intercept_
 
 
 def test_no_penalty_is_none_in_any_units():
@@ -144,11 +218,25 @@ def test_no_penalty_is_none_in_any_units():
     np.testing.assert_allclose(np.append(ours.intercept_, ours.coef_ * units), expected, atol=1e-7)
 
 
-def test_a_separable_class_without_a_penalty_warns():
-    y = Y[:, 0] > 0
-    telling = np.column_stack([X, y & (X[:, 0] > 1)])
-    with pytest.warns(ConvergenceWarning, match="separable"):
-        assert estimators.LogisticRegression(C=np.inf).fit(telling, y).status_ == "uncertified"
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(
+    ("model", "y", "rows", "words"),
+    [
+        (estimators.LogisticRegression(C=np.inf), Y[:, 0] > 0, Y[:, 0] > 0, "separable by 'g',"),
+        (estimators.LogisticRegression(C=np.inf), LABELS[3], LABELS[3] == 4, "separable by 'g',"),
+        (estimators.PoissonRegressor(alpha=0), COUNTS, COUNTS == 0, ": 'g' singles out"),
+    ],
+    ids=["logistic", "multinomial", "poisson"],
+)
+def test_without_an_optimum_it_warns_and_names_the_column(model, y, rows, words, lazy):
+    import dask.dataframe as dd
+
+    frame = pd.DataFrame(X, columns=list("abcdef")).assign(g=1.0 * (rows & (X[:, 0] > 0.5)))
+    with pytest.warns(ConvergenceWarning, match=words) as caught:
+        model.fit(dd.from_pandas(frame, npartitions=2) if lazy else frame, y)
+    assert (model.status_, caught[0].filename) == ("uncertified", __file__)
+    told = frame.g == 1
+    assert model.predict(frame)[told] == pytest.approx(y[told], abs=1e-3)
 
 
 def test_a_solve_that_is_not_certified_warns(monkeypatch):
@@ -174,12 +262,19 @@ def test_constraints_by_part_name_or_mapping():
 @pytest.mark.parametrize(
     ("name", "settings", "y", "words"),
     [
-        ("LogisticRegression", {"penalty": "l1", "solver": "saga"}, LABELS[2], "penalty='l1'"),
-        ("LogisticRegression", {"penalty": "elasticnet", "l1_ratio": 0.5}, LABELS[2], "penalty"),
         ("LogisticRegression", {"solver": "liblinear"}, LABELS[3], "two classes"),
         ("LogisticRegression", {"class_weight": {"a": -1}}, LABELS[2], "class_weight"),
         ("LogisticRegression", {"C": 0}, LABELS[2], "'C' parameter"),
         ("LogisticRegression", {}, np.ones(150), "one class"),
+        ("PoissonRegressor", {}, np.where(np.arange(150) == 6, -1, 2), "y, row 7: -1 is outside"),
+        ("PoissonRegressor", {}, np.zeros(150), "0 in every row"),
+        ("GammaRegressor", {}, COUNTS, "must be above 0"),
+        ("QuantileRegressor", {}, Y, "1d array"),
+        ("TweedieRegressor", {"power": 3}, AMOUNTS, "power=3 with link='auto'.*convex"),
+        ("TweedieRegressor", {"power": -1}, AMOUNTS, "power=-1"),
+        ("TweedieRegressor", {"power": 0.5}, AMOUNTS, "power=0.5"),
+        ("TweedieRegressor", {"link": "log"}, AMOUNTS, "link='log'"),
+        ("TweedieRegressor", {"power": 1, "link": "identity"}, AMOUNTS, "link='identity'"),
         ("Ridge", {"alpha": np.ones(2)}, Y, "2 penalties, and y has 3"),
         ("Ridge", {"alpha": np.array([1, -2, 3])}, Y, "at least 0"),
         ("Lasso", {"alpha": -1}, Y, "'alpha' parameter"),
@@ -193,12 +288,17 @@ def test_what_cannot_be_honoured_is_refused(name, settings, y, words):
         getattr(estimators, name)(**settings).fit(X, y)
 
 
-@pytest.mark.skipif(linear_model.LogisticRegression().l1_ratio is None, reason="from version 1.8")
-def test_so_are_a_share_of_l1_and_a_cutoff_that_bites():
-    with pytest.raises(ValueError, match=r"l1_ratio=0\.5"):
-        estimators.LogisticRegression(l1_ratio=0.5, solver="saga").fit(X, LABELS[2])
+@pytest.mark.skipif(not BY_RATIO, reason="from version 1.8")
+def test_so_is_a_cutoff_that_bites():
     with pytest.raises(ValueError, match="cut off singular values"):
         estimators.LinearRegression(tol=1e-3).fit(X * np.logspace(0, 5, 6), Y)
+
+
+def test_so_are_several_targets_of_dask_data():
+    import dask.array as da
+
+    with pytest.raises(ValueError, match="QuantileRegressor has one target"):
+        estimators.QuantileRegressor().fit(da.from_array(X), Y)
 
 
 def test_so_is_a_parameter_of_another_version(monkeypatch):
@@ -235,6 +335,12 @@ def test_in_a_pipeline_a_search_and_a_pickle():
         ("ConstrainedRegression", {"constraint": "simplex"}, Y[:, 0], None),
         ("LogisticRegression", {"class_weight": "balanced"}, LABELS[2], None),
         ("LogisticRegression", {}, LABELS[3], None),
+        ("LogisticRegression", {"C": 0.1, **share_of_l1(1)}, LABELS[2], None),
+        ("PoissonRegressor", {"alpha": 0}, COUNTS, None),
+        ("GammaRegressor", {}, AMOUNTS, 3),
+        ("TweedieRegressor", {}, Y[:, 0], None),
+        ("TweedieRegressor", {"power": 1.5}, COUNTS, None),
+        ("QuantileRegressor", {"alpha": 0.03, "quantile": 0.83}, Y[:, 0], None),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
