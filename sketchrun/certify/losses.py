@@ -20,8 +20,12 @@ from sketchrun.certify.recession import escape_direction
 from sketchrun.linalg.cholesky import Factor
 from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.factor import EPS, nonzero
+from sketchrun.linalg.matrix import Dense, Matrix
+from sketchrun.linalg.structured import Stacked
 from sketchrun.objective import TOLERANCE, LossProgram
+from sketchrun.objective.hessian import compressed
 from sketchrun.objective.least_squares import ZERO
+from sketchrun.objective.loss_function import Room
 from sketchrun.objective.loss_program import Sums, flat
 
 _FIRST_BUDGET = 1e-13
@@ -105,7 +109,11 @@ class _Point:
         program, size = self.program, eps * min(self._terms, most)
         if program.loss.smooth:
             return float(self._typical_curvature * size**2)
-        slopes = self.sums.dual_square or program.A.shape[0] * self._mean_weight**2
+        slopes = max(
+            self.sums.dual_square,
+            program.A.shape[0] * self._mean_weight**2 * program.loss.by_rows,
+            self._mean_weight**2,
+        )
         return float(size * np.sqrt(slopes))
 
     def duality_gap(self) -> Bound:
@@ -159,7 +167,7 @@ class _Point:
         budget = _FIRST_BUDGET * size
         floor = _curvature_floor(self.x, budget)
         for _ in range(_ATTEMPTS):
-            bound, distance = self._fall(program.by_row(floor), size)
+            bound, distance = self._fall(program.hessian_rows(program.by_row(floor)), size)
             if bound.excess <= budget or not np.isfinite(bound.excess):
                 return bound, distance
             last, budget = floor, 4 * bound.excess
@@ -183,25 +191,32 @@ class _Point:
             self.sums.dual_square or 1
         )
 
-        def room(part: LossProgram, near: Any) -> np.ndarray:
-            z = part.dual_point(part.predictions(x), near)[0] / nonzero(np.asarray(part.weights))
-            return np.hypot(part.weights * part.loss.dual_room(z, part.y), budget / radius)
+        def room(part: LossProgram, near: Any) -> Room:
+            w = part.predictions(x)
+            z = part.dual_point(w, near)[0] / nonzero(np.asarray(part.weights))
+            own = part.loss.dual_room(z, w, part.y, part.times)
+            return own._replace(size=part.weights * own.size)
 
-        def cost_square(part: LossProgram, near: Any) -> float:
-            return float(np.sum((room(part, near) * (part.predictions(x) - part.y)) ** 2))
+        def cost(part: LossProgram, near: Any) -> float:
+            size, distance, _ = room(part, near)
+            return float(np.abs(size * distance).sum())
 
-        bound, distance = self._fall(program.by_row(room, dual) ** 2 / (2 * budget), size, budget)
+        least = (budget / radius) ** 2 / (2 * budget)
+        curvature = program.by_row(lambda *both: room(*both).size ** 2 / (2 * budget), dual)
+        rows = program.hessian_rows(curvature + least)
+        if not program.loss.by_rows:
+            J = program.curved_rows(curvature, room(program, dual).signs)
+            rows = Stacked(program.hessian_rows(0 * curvature + least), Dense(J[:, : len(x)]))
+        bound, distance = self._fall(rows, size, budget)
         if not bound.excess <= budget:
             return Bound(np.inf), np.inf
-        cost = self.sums.excess + np.sqrt(program.total(cost_square, dual))
-        return Bound(cost + bound.excess + 2 * budget, proven=False), distance
+        excess = self.sums.excess + program.total(cost, dual) + bound.excess + 3 * budget
+        return Bound(excess, proven=False), distance
 
-    def _fall(
-        self, curvature: np.ndarray, size: float, most: float = np.inf
-    ) -> tuple[Bound, float]:
-        """Of the quadratic model, which is half of one in the form of a sum of squares."""
+    def _fall(self, rows: Matrix, size: float, most: float = np.inf) -> tuple[Bound, float]:
+        """Of the quadratic model with these rows, which is half of a sum of squares."""
         program, models = self.program, self.x.shape[1]
-        rows = program.with_ridge(program.hessian_rows(curvature))
+        rows = program.with_ridge(compressed(rows))
         x, gradient, norms = flat(self.x), 2 * flat(self.gradient), rows.column_norms
         rounding, residual = 2 * np.tile(self._gradient_rounding, models), np.sqrt(2 * size)
         measured = rounding, norms, residual, residual + (norms @ np.abs(x)) * program.loss.smooth

@@ -26,6 +26,8 @@ _WIDENINGS = 8
 """Near the optimum, a face gains its last few coordinates in a round or two."""
 _SPARSE_WORK = 2**30
 """Past this many multiplications for a dense factor, LSQR on the sparse columns is quicker."""
+_UNEVEN = 100
+"""Where the columns' roundings differ by more, the largest says too little of the others."""
 _ITERATED = 1e-8
 """The share of the gradient that LSQR may leave."""
 
@@ -54,10 +56,11 @@ class QuadraticModel:
     """Whether the gradient is Aᵀ of something, so that only rounding lies outside A's rows."""
 
     def bounds(self, dual: np.ndarray | None = None) -> Iterator[Bound]:
-        """The cheapest first. `dual` is a solver's proposal for ν."""
+        """The cheapest first. `dual` is a solver's proposal for the set's normal."""
         regularizer, constraint = self.regularizer, self.regularizer.constraint
         if dual is not None and dual.shape == self.x.shape:
-            yield self._through(dual, regularizer.slack(self.x, dual))
+            own = regularizer.subgradient(self.x, -self.gradient - dual)
+            yield self._through(dual + own, constraint.slack(self.x, dual))
         on_faces = list[Bound]()
         for bound in self._on_faces(regularizer):
             on_faces.append(bound)
@@ -80,7 +83,7 @@ class QuadraticModel:
         return self.factor
 
     def _on_faces(self, regularizer: Regularizer) -> Iterator[Bound]:
-        normal, free = np.zeros(len(self.x)), np.zeros(len(self.x), bool)
+        normal, free = regularizer.subgradient(self.x, 0 * self.x), np.zeros(len(self.x), bool)
         for widening in range(_WIDENINGS):
             face = regularizer.face(self.x, normal, free)
             if face is None or (widening and np.array_equal(face.free, free)):
@@ -154,6 +157,8 @@ def _decrement(factor: Factor, whitened: np.ndarray, rounding: np.ndarray | floa
     """½‖R⁻ᵀ(g + ν)‖, with what the gradient's rounding may hide."""
     relative = (rounding / factor.units)[factor.order[: factor.rank]]
     hidden = relative.max(initial=0) * factor.inverse_norm
+    if hidden and relative.max() > _UNEVEN * relative.min():
+        hidden = min(hidden, 2 * factor.whitened_noise(relative))
     return float(np.sqrt(factor.spectral_bound) * (np.linalg.norm(whitened) + hidden) / 2)
 
 
@@ -197,7 +202,7 @@ def best_step(
     """
     import cvxpy as cp
 
-    rank = factor.rank
+    rank, size = factor.rank, size or 1.0
     basis = size * np.hstack([factor.unwhiten(np.eye(rank)), factor.null_space])
     moved = x + basis @ (v := cp.Variable(len(x)))
     cost = cp.sum_squares(v[:rank]) + factor.whiten(gradient) / size @ v[:rank]

@@ -14,6 +14,7 @@ from sketchrun.linalg.cholesky import factorize, is_factorable
 from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.objective import LossProgram
+from sketchrun.objective.hessian import compressed
 from sketchrun.objective.loss_program import flat
 
 _RUNNING, _FLAT = 1e-6, 1e-3
@@ -58,7 +59,7 @@ def _candidates(program: LossProgram, x: np.ndarray) -> Iterator[np.ndarray]:
         return
     (chosen,) = flat(movable).nonzero()
     for share in (_FLAT, _RUNNING) if len(chosen) else ():
-        rows = program.hessian_rows(program.by_row(_staying(x, share * mean)))
+        rows = compressed(program.hessian_rows(program.by_row(_staying(x, share * mean))))
         rows = rows if len(chosen) == x.size else rows.take(chosen)
         direction = np.zeros(x.size)
         direction[chosen] = _in_null_space(rows, flat(x)[chosen])

@@ -8,7 +8,7 @@ from sketchrun.data.dataset import Dataset
 from sketchrun.objective import LossProgram, Program
 from sketchrun.solvers import Auto, Solution
 
-_TRIED = (1, 2, 3, 4, 6, 8, 12)
+_TRIED = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 """So many of the leading columns are fitted alone, to see whether they are enough."""
 _SHOWN = 12
 

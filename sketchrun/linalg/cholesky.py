@@ -77,7 +77,11 @@ class Factor:
     @cached_property
     def inverse_norm(self) -> float:
         """About ‖R⁻¹‖_F for unit columns: how much whitening magnifies rounding errors."""
-        return float(np.linalg.norm(self._solve(self.probes, transposed=True)))
+        return self.whitened_noise(np.ones(self.rank))
+
+    def whitened_noise(self, sizes: np.ndarray) -> float:
+        """About ‖R⁻ᵀe‖ for unit columns, and errors e of these sizes in the pivots' order."""
+        return float(np.linalg.norm(self._solve(sizes[:, None] * self.probes, transposed=True)))
 
     @property
     def probes(self) -> np.ndarray:

@@ -60,7 +60,7 @@ class Stacked(Matrix):
     def __init__(self, top: Matrix, bottom: Matrix) -> None:
         self.top, self.bottom, self.split = top, bottom, top.shape[0]
         self.shape = (self.split + bottom.shape[0], top.shape[1])
-        self.stored = top.stored + bottom.stored
+        self.stored, self.centred_by = top.stored + bottom.stored, top.centred_by
 
     @property
     def is_distributed(self) -> bool:

@@ -5,9 +5,12 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from sketchrun.linalg.cholesky import factorize, is_factorable
 from sketchrun.linalg.factor import nonzero
-from sketchrun.linalg.matrix import Matrix
+from sketchrun.linalg.matrix import Dense, Matrix, Sparse
+from sketchrun.linalg.structured import Stacked
 from sketchrun.linalg.views import Weighted
 
 
@@ -77,6 +80,24 @@ class Coupled(Matrix):
     @property
     def _plain(self) -> Matrix:
         return Weighted(self.inner, np.ones(len(self.q)), self.ones)
+
+
+def compressed(rows: Matrix) -> Matrix:
+    """Tall coupled rows as a few with the same Gram matrix, and any other rows as they are.
+
+    A shift that all classes share changes nothing. Finding that out would take many passes.
+    """
+    is_tall = rows.is_distributed or (rows.shape[0] >= rows.shape[1] and is_factorable(rows))
+    if not (isinstance(rows, Coupled) and is_tall):
+        return rows
+    gram, classes = rows.gram(), rows.classes
+    sizes = np.sqrt(gram.diagonal()).reshape(classes, -1).max(axis=0)
+    shifts = Sparse(sparse.hstack([sparse.diags_array(sizes)] * classes))
+    R = factorize(Stacked(rows, shifts), gram=gram + shifts.gram()).R
+    by_class = R.reshape(len(R), classes, len(sizes))
+    small = Dense((by_class - by_class.mean(axis=1, keepdims=True)).reshape(R.shape))
+    small.centred_by = np.tile(sizes, classes)
+    return small if len(R) else Dense(np.zeros((1, rows.shape[1])))
 
 
 def _shares(q: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """All that programs, solvers and certificates ask of a loss."""
 
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,21 @@ _FAR, _ENDLESS = 30.0, 1e100
 """Predictions at which a loss is probed for whether it falls for ever."""
 _BISECTIONS = 56
 """One for each bit of a double, and a few to spare."""
+_AT_A_KINK = 1e-10
+"""A prediction this near a kink, as a share of its size, is taken to lie on it."""
 _DIFFERENCE = 1e-4
 """The step of a finite difference, as a share of the envelope's curved part."""
+
+
+class Room(NamedTuple):
+    """Of a dual point, inside the dual's domain."""
+
+    size: np.ndarray
+    """How far each entry can move."""
+    distance: Any
+    """Of each prediction, from the kink that this room belongs to."""
+    signs: np.ndarray | None = None
+    """If the entries must keep their sum with these signs."""
 
 
 class LossFunction(Problem):
@@ -40,6 +53,9 @@ class LossFunction(Problem):
     link_name: ClassVar[Link] = "identity"
     """How w gives the mean of y."""
 
+    def defines(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(LossFunction, method)
+
     def value(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
@@ -51,8 +67,8 @@ class LossFunction(Problem):
         raise NotImplementedError
 
     def coupling(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The curvature or, for coupled classes, the q of each Hessian diag(q) − qqᵀ/Σq."""
-        return self.curvature(w, y)
+        """For coupled classes: the q of each sample's Hessian diag(q) − qqᵀ/Σq."""
+        raise NotImplementedError
 
     def flat_direction(self, w: np.ndarray, y: np.ndarray) -> np.ndarray | None:
         """A change of all predictions together along which it does not curve after all."""
@@ -129,6 +145,7 @@ class LossFunction(Problem):
         apart = step * (near - z)
         return z, float((counts * (self.value(w, y) - self.value(w + apart, y) + z * apart)).sum())
 
-    def dual_room(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """How far each entry of a dual point can move on its own, at no cost but z·(w − y)."""
-        return np.zeros_like(z)
+    def dual_room(self, z: np.ndarray, w: np.ndarray, y: np.ndarray, counts: Any) -> Room:
+        near = _AT_A_KINK * (np.abs(w) + np.abs(y) + np.abs(y).mean())
+        room = np.minimum(z - self.slope(w - near, y), self.slope(w + near, y) - z)
+        return Room(np.maximum(room, 0), 2 * near)

@@ -206,6 +206,21 @@ class LossProgram(Program, Generic[L]):
             return Coupled(self.A, curvature, self.intercept)
         return Weighted(self.A, np.sqrt(curvature[:, 0]), self.intercept)
 
+    def curved_rows(self, curvature: np.ndarray, flat_direction: Any = None) -> np.ndarray:
+        """Those of one model that are not zero, as an array whose last column is the intercept's.
+
+        Along the `flat_direction` of the predictions they have no curvature.
+        """
+        (curved,) = curvature[:, 0].nonzero()
+        root, A = np.sqrt(curvature[curved]), self.A if curvature.all() else self.A.rows(curved)
+        J = np.empty((len(curved), self.d + 1))
+        np.multiply(root, A.toarray(), out=J[:, :-1])
+        J[:, -1:] = root
+        if flat_direction is not None and len(curved):
+            u = root * flat_direction[curved] / np.linalg.norm(root)
+            J -= u @ (u.T @ J)
+        return J
+
     def with_ridge(self, rows: Matrix) -> Matrix:
         """Those rows, or a sketch of them, above the ones of the penalty's ℓ2 term."""
         if not self.penalty.l2:

@@ -9,7 +9,7 @@ import numpy as np
 from sketchrun.linalg.factor import EPS, nonzero
 from sketchrun.objective.convex_set import EVERYTHING, ConvexSet, Face
 
-_ALTERNATIONS = 500
+_ALTERNATIONS = 200
 """Of the ℓ1 term and the set. Boxes, simplices and norm balls of vectors need one."""
 _ROUNDED_ZERO = 1e-12
 """The alternation only tends to its zeros: what is this small beside x is one."""
@@ -46,7 +46,7 @@ class Regularizer:
         The rest of v − x is a normal of the set, however early the alternation is ended.
         """
         limit = step * self.level
-        shift = self._subgradient(0 * v, v, limit)
+        shift = self.subgradient(0 * v, v, step)
         for round_ in range(_ALTERNATIONS):
             near = self.constraint.project(v - shift)
             following = np.clip(shift + near, -limit, limit)
@@ -62,11 +62,11 @@ class Regularizer:
         """At least h(x) + h*(ν) − νᵀx, which is zero for a subgradient ν of h at x."""
         if not self.has_l1:
             return self.constraint.slack(x, normal)
-        return self.constraint.slack(x, normal - self._subgradient(x, normal, self.level))
+        return self.constraint.slack(x, normal - self.subgradient(x, normal))
 
     def kkt_violation(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """How far each entry of −gradient is from what the ℓ1 term and its own bounds can take."""
-        rest = -gradient - self._subgradient(x, -gradient, self.level)
+        rest = -gradient - self.subgradient(x, -gradient)
         lower, upper = self.constraint.coordinate_bounds()
         return np.where(rest > 0, rest * (x < upper), -rest * (x > lower))
 
@@ -95,15 +95,15 @@ class Regularizer:
         """As a set's `face`, but a zero that the ℓ1 term holds is not free."""
         if not self.has_l1:
             return self.constraint.face(x, normal, free)
-        own = self._subgradient(x, normal, self.level)
+        own = self.subgradient(x, normal)
         if (face := self.constraint.face(x, normal - own, free)) is None:
             return None
         lower, upper = self.constraint.coordinate_bounds()
         held = (x == 0) & (lower < 0) & (upper > 0) & (normal == own) & (self.level > 0) & ~free
         return Face(face.free & ~held, face.normals, own * (face.free & ~held))
 
-    def _subgradient(self, x: np.ndarray, near: np.ndarray, limit: Any) -> np.ndarray:
-        """Of Σ limitⱼ|xⱼ| at x, and nearest to `near`. Where the set fixes a sign, it has that."""
-        lower, upper = self.constraint.coordinate_bounds()
+    def subgradient(self, x: np.ndarray, near: np.ndarray, scale: Any = 1.0) -> np.ndarray:
+        """Of the scaled ℓ1 term at x, nearest to `near`. Where the set fixes a sign, it has that."""
+        (lower, upper), limit = self.constraint.coordinate_bounds(), scale * self.level
         signs = np.where(lower >= 0, 1.0, np.where(upper <= 0, -1.0, np.sign(x)))
         return np.where(signs == 0, np.clip(near, -limit, limit), signs * limit)

@@ -118,17 +118,17 @@ def _of_smooth_loss(objective: Objective, A: Shape, goal: Goal) -> Iterator[Atte
     loss = objective.loss
     if loss is None or not loss.smooth:
         return
-    A = A.of_hessian(objective)
+    classes, A = 1 if loss.separable else A.models, A.of_hessian(objective)
     is_free, factored = objective.is_unconstrained, costs.gram(A)
-    # Coupled classes have no smaller factor than d × d, however few the rows.
-    is_wide = A.n < A.d and not (loss.separable or A.is_distributed)
+    # Only ridge with one model at a time has a smaller factor than d × d for fewer rows.
+    is_wide = A.n < A.d and not ((loss.separable and objective.is_ridge) or A.is_distributed)
     if is_free and (A.is_sparse or is_wide):
         yield _iterated("scaled_steps", A, factored)
     if not is_factorable(A) or A.n < 4 * A.d:
         yield Attempt("solvers", factored, is_sure=True)
         return
     if objective.has_sparse_solutions and not A.is_distributed:
-        yield Attempt("active_set", costs.SCREENING)
+        yield Attempt("active_set", costs.SCREENING * classes)
     yield Attempt("quasi_newton", factored, is_sure=True)
     if is_free or loss.separable:
         m = costs.hessian_size(A)

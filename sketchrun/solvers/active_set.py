@@ -150,9 +150,16 @@ def _in_box(
     system = (np.vstack([factor.R, moments / size]) / factor.units)[:, which] * signs
     v = nnls(system, np.append(np.zeros(factor.rank), 1.0), maxiter=30 * len(which))[0]
     x = size * np.bincount(which, signs * v, len(slope)) / (1 - system[-1] @ v) / factor.units
-    if ((lower <= x) & (x <= upper)).all():
-        return x
-    return least_squares_in_box(factor.R, factor.whiten(moments), lower, upper)
+    if not ((lower <= x) & (x <= upper)).all():
+        x = least_squares_in_box(factor.R, factor.whiten(moments), lower, upper)
+    # Those lose digits with the condition number, which Newton steps between the bounds restore.
+    (inside,) = np.nonzero((lower < x) & (x < upper))
+    factor = factorize(P.take(inside)) if len(inside) else factor
+    for _ in range(2 * bool(len(inside))):
+        moved = x.copy()
+        moved[inside] += factor.unwhiten(factor.whiten((P.tdot(y - P.dot(x)) - slope / 2)[inside]))
+        x = moved if ((lower <= moved) & (moved <= upper)).all() else x
+    return x
 
 
 class _Factored(_Columns):

@@ -25,9 +25,12 @@ class Auto(Solver):
     def minimize(self, program: Program, start: Solution | None) -> Solution:
         return self.solve(program, start)
 
-    def solve(self, program: Program, start: Solution | None = None) -> Solution:
+    def solve(
+        self, program: Program, start: Solution | None = None, enough: float = TOLERANCE
+    ) -> Solution:
+        """A gap that is `enough` spares the other solvers, even if it is not certified."""
         attempts = plan(program.terms, Shape.of(program), Goal(by_priority()))
-        return first_certified(program, attempts, start)
+        return first_certified(program, attempts, start, enough=enough)
 
 
 def first_certified(
@@ -35,27 +38,27 @@ def first_certified(
     attempts: Iterable[Attempt],
     start: Solution | None,
     route: Callable[[Attempt], Solution | None] = lambda _: None,
+    enough: float = TOLERANCE,
 ) -> Solution:
     """Or else the solution with the least gap. Its time is that of all the attempts.
 
     `route` runs an attempt that is no solver's. It returns None where that has given up.
     """
     best, spent, solvers = None, Phases(), 0
+    failure: Exception | None = None
     for attempt in attempts:
         began, solver = perf_counter(), cast(Solver | None, attempt.solver)
         if solver and ((solvers and not attempt.is_retry) or solver.declines(program, start)):
             continue
         try:
             found = solver.solve(program, start) if solver else route(attempt)
-        except (ArithmeticError, np.linalg.LinAlgError):
-            if best is None:
-                raise
-            found = None
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            found, failure = None, error
         solvers += solver is not None
         if found is None:
             spent = spent.plus(solve=perf_counter() - began)
             continue
-        is_final = found.gap <= max(program.tolerance, TOLERANCE) or found.escape is not None
+        is_final = found.gap <= max(program.tolerance, enough) or found.escape is not None
         if is_final and not any(spent):
             return found
         spent = spent.plus(*found.phases)
@@ -65,7 +68,9 @@ def first_certified(
             break
         start = _with_factor(program, start, found)
     if best is None:
-        raise InputError(f"no solver takes the problem {program.problem.name!r} on this data")
+        raise failure or InputError(
+            f"no solver takes the problem {program.problem.name!r} on this data"
+        )
     return best.but(phases=spent)
 
 

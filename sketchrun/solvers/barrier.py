@@ -2,14 +2,14 @@
 
 The norm is Σσ, over group norms or singular values. The barrier is the least value of
 −Σ log(s² − σ²) − log(radius − Σs). With τ for the last term's slope and sinh θ = τσ, all of it is
-in closed form.
+in closed form. So is the barrier of an ℓ1 term, the least of level·t − μ log(t² − x²).
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import block_diag, qr, solve_triangular
@@ -18,6 +18,8 @@ from sketchrun.core.parts import register
 from sketchrun.linalg.factor import QUICK_TO_FACTOR, compress, nonzero
 from sketchrun.linalg.matrix import Dense
 from sketchrun.objective import LeastSquares, NuclearBall, Objective
+from sketchrun.objective.convex_set import ConvexSet
+from sketchrun.objective.product import Product
 from sketchrun.objective.sets.balls import GroupedBall
 from sketchrun.planning import Shape
 from sketchrun.solvers.base import BuiltIn
@@ -28,6 +30,8 @@ from sketchrun.solvers.solution import Solution
 _Ball = GroupedBall | NuclearBall
 _STAGES, _STEPS = 40, 50
 _FINAL_GAP = 1e-12
+_HELD = 1e3
+"""A size below this, in the barrier's units, is kept from zero by the barrier alone."""
 _HALVING = Search(flat=0.5, longest=1.0, cuts=(0.5, 0.5), checks_value=False)
 
 
@@ -39,37 +43,41 @@ class Barrier(BuiltIn):
     scales: ClassVar[bool] = True
 
     def accepts(self, objective: Objective) -> bool:
-        plain = objective.is_squares and not objective.penalty.l1
-        return plain and isinstance(objective.constraint, _Ball)
+        return objective.is_squares and isinstance(_ball_of(objective.constraint), _Ball)
 
     def likes(self, shape: Shape) -> bool:
         return shape.d <= QUICK_TO_FACTOR
 
-    def minimize(self, program: LeastSquares[_Ball], start: Solution | None) -> Solution:
+    def minimize(self, program: LeastSquares, start: Solution | None) -> Solution:
         R, z = compress(program.A, program.y)
-        small = LeastSquares(Dense(R), z, program.constraint)
+        small = LeastSquares(Dense(R), z, program.constraint, program.penalty._replace(l2=0.0))
         x, mu, found = small.zeros(), float(z @ z), list[Solution]()
         for stage in range(_STAGES if mu else 0):
             centring = _Centring(small, R, mu)
-            x = descend(_Centre(centring, x), centring, _HALVING, _STEPS)[0].x
-            barrier, (value, gradient) = _LogBarrier(small.constraint, x), small.evaluate(x)
-            found.append(Solution(x, stage + 1, mu * barrier.gradient))
-            gap = mu * (2 * len(barrier.theta) + 1)
+            centre = descend(_Centre(centring, x), centring, _HALVING, _STEPS)[0]
+            x, (value, gradient) = centre.x, small.evaluate(centre.x)
+            found.append(Solution(x, stage + 1, centre.normal))
+            terms = sum(2 * len(one.theta) + 1 for one in centre.barriers)
+            gap = mu * (terms + 2 * len(x) * bool(program.penalty.l1))
             if gap <= _FINAL_GAP * max(value, abs(gradient @ x)) or small.is_zero(4 * value, x):
                 break
             mu /= 10
         if not found:
             return Solution(x)
         # The path ends near the zeros of the solution, and its last points have the least digits.
-        tried = [found[-1].but(x=barrier.trimmed(x)), *found[:-5:-1]]
+        tried = [found[-1].but(x=centre.trimmed()), *found[:-5:-1]]
         return next((one for one in tried if one.judged(small).gap <= 1e-9), found[-1])
+
+
+def _ball_of(constraint: ConvexSet) -> Any:
+    return constraint.each if isinstance(constraint, Product) else constraint
 
 
 @dataclass
 class _Centring(Model):
     """Newton steps on f + μ · barrier, until they gain little beside μ."""
 
-    program: LeastSquares[_Ball]
+    program: LeastSquares
     R: np.ndarray
     mu: float
     is_centred: bool = False
@@ -77,8 +85,16 @@ class _Centring(Model):
     def step(self, here: _Centre) -> Step | None:
         if self.is_centred:
             return None
-        rows = np.vstack([np.sqrt(2) * self.R, np.sqrt(self.mu) * here.barrier.hessian_rows()])
-        U = qr(rows, mode="r")[0][: len(here.x)]
+        rows = [
+            np.sqrt(2 / self.mu) * self.R,
+            block_diag(*(b.hessian_rows() for b in here.barriers)),
+        ]
+        if self.program.penalty.l1:
+            cosh = np.cosh(here.theta)
+            rows.append(
+                np.diag(self.program.regularizer.level / self.mu / np.sqrt(cosh * (1 + cosh)))
+            )
+        U = np.sqrt(self.mu) * qr(np.vstack(rows), mode="r")[0][: len(here.x)]
         direction = -solve_triangular(U, solve_triangular(U, here.gradient, trans=1))
         slope = float(here.gradient @ direction)
         self.is_centred = -slope <= 1e-3 * self.mu
@@ -89,15 +105,35 @@ class _Centre(Iterate):
     """A point of that function. Only its gradient is needed, which is NaN outside the ball."""
 
     @cached_property
-    def barrier(self) -> _LogBarrier:
-        return _LogBarrier(self.program.program.constraint, self.x)
+    def barriers(self) -> list[_LogBarrier]:
+        """One for each model."""
+        constraint = self.program.program.constraint
+        models = np.split(self.x, constraint.models if isinstance(constraint, Product) else 1)
+        ball = _ball_of(constraint)
+        return (
+            [_LogBarrier(ball, x) for x in models] if max(map(ball.norm, models)) < ball.R else []
+        )
+
+    @cached_property
+    def theta(self) -> np.ndarray:
+        """Of the ℓ1 term."""
+        return np.arcsinh(self.program.program.regularizer.level * self.x / self.program.mu)
+
+    @cached_property
+    def normal(self) -> np.ndarray:
+        return self.program.mu * np.concatenate([one.gradient for one in self.barriers])
 
     @cached_property
     def gradient(self) -> np.ndarray:
-        squares, mu = self.program.program, self.program.mu
-        if not squares.constraint.norm(self.x) < squares.constraint.R:
+        if not self.barriers:
             return np.full(len(self.x), np.nan)
-        return squares.evaluate(self.x)[1] + mu * self.barrier.gradient
+        squares = self.program.program
+        l1_slope = squares.regularizer.level * np.tanh(self.theta / 2)
+        return squares.evaluate(self.x)[1] + self.normal + l1_slope
+
+    def trimmed(self) -> np.ndarray:
+        x = np.concatenate([one.trimmed(one.x) for one in self.barriers])
+        return np.where((self.theta != 0) & (np.abs(np.sinh(self.theta)) < _HELD), 0.0, x)
 
 
 @dataclass
@@ -131,7 +167,7 @@ class _LogBarrier:
 
     def trimmed(self, x: np.ndarray) -> np.ndarray:
         """Without the parts that the barrier alone keeps from zero, and on the boundary again."""
-        kept = np.where(self.tau * self.sigma > 1e3, self.sigma, 0.0)
+        kept = np.where(self.tau * self.sigma > _HELD, self.sigma, 0.0)
         if self.ball.R - self.sigma.sum() > 1e-6 * self.ball.R or not kept.any():
             return x
         return self._along(kept * (self.ball.R / kept.sum()))

@@ -10,12 +10,12 @@ from sketchrun.linalg.cholesky import factorize, is_factorable
 from sketchrun.linalg.factor import least_norm_solution, nonzero
 from sketchrun.objective import LeastSquares, LossProgram, Objective
 from sketchrun.objective.conic import solve_tightly
-from sketchrun.objective.loss_function import LossFunction
 from sketchrun.planning import Shape
 from sketchrun.solvers.base import BuiltIn, model_by_model
 from sketchrun.solvers.proximal import accelerate
 from sketchrun.solvers.proximal_dual import proximal_steps
 from sketchrun.solvers.quasi_newton import quasi_newton
+from sketchrun.solvers.semismooth import Semismooth
 from sketchrun.solvers.solution import Solution, Status
 
 _POLISHING = 5000
@@ -30,7 +30,7 @@ class CVXPY(BuiltIn):
 
     def accepts(self, objective: Objective) -> bool:
         loss = objective.loss
-        is_stated = loss is None or type(loss).cvxpy is not LossFunction.cvxpy
+        is_stated = loss is None or loss.defines("cvxpy")
         return is_stated and objective.constraint.defines("cvxpy")
 
     def fits(self, objective: Objective, shape: Shape) -> bool:
@@ -45,6 +45,8 @@ class CVXPY(BuiltIn):
         if not program.constraint.defines("project"):
             return _refined(program, found)
         # An interior point has no exact zeros, and k counts them: proximal steps supply them.
+        if program.penalty.l1 and Semismooth().fits(program.terms, Shape.of(program)):
+            return Semismooth().minimize(program, found)
         factor = start.factor_of(program) if start else None
         step = 1 / (2 * float(program.A.column_norms @ program.A.column_norms) or 1.0)
         x = accelerate(program, found.x, _POLISHING, factor).x
@@ -98,7 +100,8 @@ def _loss(program: LossProgram, start: np.ndarray) -> Solution:
     iterations = _solve(cp.Problem(cp.Minimize(total), constraints))
     dual = program.weight * np.reshape(link.dual_value, y.shape)
     found = Solution(np.asarray(x.value), iterations, dual).judged(program)
-    if found.status == Status.OPTIMAL and program.terms.is_unconstrained:
+    has_zeros = program.constraint.defines("project") and not program.terms.is_unconstrained
+    if found.status == Status.OPTIMAL and not has_zeros:
         return found
     # It leaves a gradient of about 1e-7 and no exact zeros, which a few steps mend.
     if loss.smooth:

@@ -96,13 +96,9 @@ def ridge_newton(program: LossProgram, x: np.ndarray, model: RidgeNewton) -> Sol
 
 def _factored_direction(here: Tracked) -> np.ndarray:
     """From the rows where the loss curves, which for a kink are few."""
-    program, (curved,) = here.program, here.curvature[:, 0].nonzero()
-    root, whole = np.sqrt(here.curvature[curved]), len(curved) == len(here.w)
-    J, ones = root * (program.A if whole else program.A.rows(curved)).toarray(), root
-    if (direction := program.loss.flat_direction(here.w, program.y)) is not None and len(curved):
-        u = root * direction[curved] / np.linalg.norm(root)
-        J, ones = J - u @ (u.T @ J), root - u @ (u.T @ root)
-    return newton_step(J, ones, program.penalty.l2, here.gradient)
+    program = here.program
+    J = program.curved_rows(here.curvature, program.loss.flat_direction(here.w, program.y))
+    return newton_step(J[:, :-1], J[:, -1:], program.penalty.l2, here.gradient)
 
 
 def newton_step(J: np.ndarray, ones: np.ndarray, lam: float, gradient: np.ndarray) -> np.ndarray:

@@ -21,6 +21,8 @@ from sketchrun.solvers.solution import Solution
 from sketchrun.solvers.starting import starting_point
 
 MOST_STEPS = 50_000
+FEW_COLUMNS = 300
+"""Up to this many, a Newton step from differences of projections is affordable."""
 _DRIFT = 1e-10
 """A running cost that has fallen by this factor is about to drown in its own rounding."""
 _WIDEST_SPREAD = 1e3
@@ -46,7 +48,10 @@ class Accelerated(BuiltIn):
     def declines(self, program: Program, start: Solution | None) -> bool:
         """Where columns in different units would slow it, and another solver can take over."""
         own, shape = program.constraint, Shape.of(program)
-        has_rival = own.defines("cvxpy") and shape.is_small
+        has_rival = shape.d <= FEW_COLUMNS and program.terms.is_squares and not own.is_box
+        if has_rival and program.penalty.l1:  # each proximal step may be an iteration of its own
+            return True
+        has_rival |= own.defines("cvxpy") and shape.is_small
         if not (has_rival or (isinstance(own, Ball) and shape.d <= QUICK_TO_FACTOR)):
             return False
         norms, factor = program.A.column_norms, start.factor_of(program) if start else None

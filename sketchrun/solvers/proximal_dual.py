@@ -13,18 +13,25 @@ import numpy as np
 from sketchrun.core import progress
 from sketchrun.core.parts import register
 from sketchrun.linalg.cholesky import is_factorable
+from sketchrun.linalg.matrix import GATHERED
 from sketchrun.objective import LossProgram, Objective
 from sketchrun.objective.loss_function import LossFunction
 from sketchrun.planning import Shape
 from sketchrun.solvers.active_set import ActiveSet
 from sketchrun.solvers.base import BuiltIn, model_by_model
 from sketchrun.solvers.newton import Newton
+from sketchrun.solvers.newton_cg import NewtonCG
 from sketchrun.solvers.proximal import Accelerated
+from sketchrun.solvers.quasi_newton import has_affordable_steps
 from sketchrun.solvers.solution import Solution
 
 _GROWTH = 5
 _STIFFEST = 1e7
 """Of σ times the targets' size. Past it, the envelope's slopes are mostly rounding."""
+_NEAR = 1e-4
+"""From this gap on, a round that ends with a larger one has gone wrong."""
+_PATIENCE = 4
+"""Rounds without progress, once σ can grow no more."""
 
 
 @register("proximal_dual")
@@ -38,6 +45,14 @@ class ProximalDual(BuiltIn):
     def accepts(self, objective: Objective) -> bool:
         return objective.loss is not None and not objective.loss.smooth
 
+    def fits(self, objective: Objective, shape: Shape) -> bool:
+        """Where only CVXPY knows the set, it is better asked once than at every step."""
+        is_stated = objective.loss is not None and objective.loss.defines("cvxpy")
+        is_left = is_stated and not (
+            objective.constraint.defines("project") or shape.is_distributed
+        )
+        return self.accepts(objective) and not is_left
+
     def minimize(self, program: LossProgram, start: Solution | None) -> Solution:
         return model_by_model(proximal_steps, program, start)
 
@@ -50,39 +65,49 @@ def proximal_steps(
     rounds: int = 40,
 ) -> Solution:
     """Fit one model from x and a dual point. A good one can bear a bolder first step."""
-    scale, steps = float(abs(program.y).mean()) or 1.0, 0
+    scale, steps, idle, stiffest = float(abs(program.y).mean()) or 1.0, 0, 0, _STIFFEST
     sigma, best, inner = boldness / scale, Solution(x), _smooth_solver(program)
     residual = -program.y if program.offset is None else program.offset - program.y
     weights = np.where(program.weights > 0, program.weights, 1.0)
-    counts = 1.0 if program.loss.by_rows else program.times
+    counts, hint = 1.0 if program.loss.by_rows else program.times, None
+    is_exact = program.constraint.is_box and isinstance(inner, Newton | ActiveSet)
     for _ in range(rounds):
         # Its predictions are residuals, which near a kink are small and so keep their digits.
         offset = residual if dual is None else residual + dual / weights / sigma
         loss = Envelope.model_construct(base=program.loss, sigma=sigma, counts=counts)
         smooth = replace(program, loss=loss, offset=offset)
-        found = inner.minimize(smooth, Solution(x))
+        found = inner.minimize(smooth, Solution(x, hint=hint))
         assert isinstance(found, Solution)
-        x, dual, steps = found.x, found.dual, steps + found.iterations
+        x, dual, hint, steps = found.x, found.dual, found.hint, steps + found.iterations
         dual = _slopes(smooth, x) if dual is None else dual
         found = Solution(x, steps, dual).judged(program)
         progress.report(f"the relative gap is {found.gap:.1e}")
         if not found.gap < best.gap and best.gap <= program.tolerance:
             break
-        best = found if found.gap <= best.gap else best
         if found.gap <= program.tolerance / 1e4:
+            return found
+        # The steps converge at any σ, and a large one defeats an inner solver that is not exact.
+        is_setback = not is_exact and best.gap < min(found.gap, _NEAR)
+        idle += is_setback or (sigma * scale >= stiffest and not found.gap < best.gap / 2)
+        if is_setback:
+            x, dual, sigma = best.x, best.dual, sigma / _GROWTH**2
+            stiffest = sigma * scale
+        best = found if found.gap <= best.gap else best
+        if idle > _PATIENCE:
             break
-        sigma *= _GROWTH if sigma * scale < _STIFFEST else 1
+        sigma *= _GROWTH if sigma * scale < stiffest else 1
     return best
 
 
 def _smooth_solver(program: LossProgram) -> BuiltIn:
     """Newton's method wherever it can be had, since a gradient step moves only 1/σ."""
-    objective, (n, d) = program.terms, program.A.shape
-    if objective.is_ridge or program.A.is_distributed:
-        return Newton()
-    if objective.has_sparse_solutions and not (n >= 4 * d and is_factorable(program.A)):
+    objective, shape = program.terms, Shape.of(program)
+    if shape.is_distributed or objective.is_ridge:
+        is_too_large = shape.is_sparse and shape.n * shape.d > GATHERED and not is_factorable(shape)
+        return NewtonCG() if is_too_large and program.loss.by_rows else Newton()
+    if objective.has_sparse_solutions and not (shape.n >= 4 * shape.d and is_factorable(shape)):
         return ActiveSet()
-    return Newton() if is_factorable(Shape.of(program)._replace(stored=n * d)) else Accelerated()
+    return Newton() if has_affordable_steps(objective, shape) else Accelerated()
 
 
 def _slopes(smooth: LossProgram, x: np.ndarray) -> Any:

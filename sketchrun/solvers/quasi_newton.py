@@ -17,6 +17,7 @@ from sketchrun.linalg.cholesky import Factor, factorize, is_factorable
 from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.objective import LossProgram, Objective, Penalty
+from sketchrun.objective.hessian import compressed
 from sketchrun.objective.loss_program import flat
 from sketchrun.objective.product import product_of
 from sketchrun.planning import Shape
@@ -26,7 +27,7 @@ from sketchrun.solvers.descent import Iterate, Model, Step, Tracked, descend
 from sketchrun.solvers.search import BACKTRACKING, exact
 from sketchrun.solvers.solution import Solution
 from sketchrun.solvers.starting import starting_point
-from sketchrun.solvers.steps import FeasibleSteps, FreeSteps
+from sketchrun.solvers.steps import FeasibleSteps, FreeSteps, roughly
 
 Modeller = Callable[[LossProgram, Matrix], Curvature]
 """From the rows of the loss's Hessian to a model of the objective's."""
@@ -38,12 +39,18 @@ _PATIENCE = 2
 """A model serves for at least this many steps."""
 _VISIBLE = 1e-10
 """A smaller relative fall in the objective may be rounding."""
+_ROUNDING = 1e-13
+"""Of a slope along a set's boundary, as a share of the objective."""
 _MOST_IDLE = 8
 """Steps in a row in which neither the objective nor the gradient falls."""
 _DRIFT = 0.25
 """The model is made anew once this share of the loss's curvature has moved."""
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-12
 """Shares of a curvature that would bound the loss from above."""
+_LEAST_HELD_DAMPING = 1e-4
+"""Where a set or an ℓ1 term balances the gradient, a flatter model would drown that in rounding."""
+_FEW_UNKNOWNS = 600
+"""A model with so many is solved in a fraction of a second."""
 _LOOK_EVERY = 8
 """Steps between looks at whether the objective falls for ever."""
 _REMEMBERED = 2**24
@@ -66,14 +73,22 @@ class QuasiNewton(BuiltIn):
     def fits(self, objective: Objective, shape: Shape) -> bool:
         if not self.accepts(objective):
             return False
-        return shape.is_distributed or is_factorable(shape.of_hessian(objective))
+        return shape.is_distributed or has_affordable_steps(objective, shape)
 
     def minimize(self, program: LossProgram, start: Solution | None) -> Solution:
         return quasi_newton(program, start)
 
 
+def has_affordable_steps(objective: Objective, shape: Shape) -> bool:
+    """Under a constraint each step solves a d × d program, which for few rows does not pay."""
+    hessian = shape.of_hessian(objective)
+    if objective.is_unconstrained or not objective.constraint.defines("project"):
+        return is_factorable(hessian)
+    return is_factorable(hessian) and hessian.d <= max(hessian.n, _FEW_UNKNOWNS)
+
+
 def factored(program: LossProgram, rows: Matrix) -> Curvature:
-    return factorize(program.with_ridge(rows))
+    return factorize(program.with_ridge(compressed(rows)))
 
 
 def quasi_newton(
@@ -127,32 +142,34 @@ class _Bfgs(Model):
             return None
         self._refresh(here)
         step = self._step(here)
-        decrease = -step.slope
+        decrease = float(step.whitened @ step.whitened)
         progress.report(f"objective {value:.10g}, about {decrease / 2:.1e} above the least")
         gains = decrease < 0.9 * self.least or value < self.lowest - _VISIBLE * abs(value)
         self.idle, self.lowest = 0 if gains else self.idle + 1, min(self.lowest, value)
         settled = _SETTLED / 1000 if program.A.is_one_block else _SETTLED  # where steps are cheap
         is_small = program.norm(step.direction) <= settled * program.norm(x)
+        is_small |= not self.is_free and decrease <= _ROUNDING**2 * abs(value)
         patience = 2 if self.is_newton else _MOST_IDLE + self.count / 4
-        is_stuck = self.idle > patience or self.steps.failures > 2 or not decrease > 0
+        is_stuck = self.idle > patience or self.steps.failures > 2 or not step.slope < 0
         self.is_done = step.is_sure = is_stuck or (
             is_small and bool(decrease <= _SETTLED**1.5 * abs(value))
         )
         # Under a constraint, only the end of a step has its zeros exactly.
-        is_worth_it = not self.idle if self.is_free else decrease <= _VISIBLE * abs(value)
+        is_worth_it = not self.idle if self.is_free else abs(step.slope) <= _VISIBLE * abs(value)
         return None if self.is_done and not is_worth_it else step
 
     def learn(self, here: Iterate, step: Step, there: Iterate) -> None:
         if self.is_done:
             return
-        length, decrease = there.length, -step.slope
+        length, decrease = there.length, float(step.whitened @ step.whitened)
         if not self.is_newton:
             self.steps.learn(length * step.whitened, self._laid_out(there.gradient - here.gradient))
         self.count, self.age, self.least = self.count + 1, self.age + 1, min(self.least, decrease)
         self.travelled += length**2 * decrease
         if self.damping:  # as Levenberg and Marquardt's
             damping = self.damping / 10 if length > 0.5 else self.damping / max(length, 1e-2)
-            self.damping = min(max(damping, _LEAST_DAMPING), 1.0)
+            least = _LEAST_DAMPING if self.is_free else _LEAST_HELD_DAMPING
+            self.damping = min(max(damping, least), 1.0)
 
     def _escapes(self, x: np.ndarray) -> bool:
         is_due = self.count and not self.count % _LOOK_EVERY and not self.program.loss.stiff
@@ -169,25 +186,30 @@ class _Bfgs(Model):
             step.direction, step.target = (
                 v.reshape(-1, len(x)).T for v in (step.direction, step.target)
             )
+            slope = float(np.vdot(here.gradient, step.direction))
+            slope += self.program.l1_term(step.target) - self.program.l1_term(x)
+            # It is at least as steep as the model's, unless it is rounding or that was not solved.
+            if abs(slope) > _ROUNDING * cost:
+                step.slope = slope
         return step
 
     def _refresh(self, here: Iterate) -> None:
         """Looking at the curvature costs a pass, so it waits until x has moved far enough."""
         is_far = self.age >= _PATIENCE and self.travelled > _DRIFT**2 * abs(here.value) / 4
         if self.modelled is None or self.is_newton or is_far:
-            curvature = here.by_row(partial(_curvature, not self.is_free, self.damping))
+            curvature = here.by_row(partial(_curvature, self.damping))
             self.age, self.travelled = 0, 0.0
             is_stale = self.modelled is None or self.is_newton
             if is_stale or (abs(curvature - self.modelled) - _DRIFT * curvature).sum() > 0:
                 progress.report("modelling the Hessian")
-                self.modelled, self.steps = curvature, self._steps(curvature)
+                self.modelled, self.steps = curvature, self._steps(here, curvature)
                 self._flatten(here)
         elif len(self.steps.secant.updates) > max(
             _REMEMBERED / 2 / here.x.size, _FEWEST_REMEMBERED
         ):
-            self.steps = self._steps(self.modelled)
+            self.steps = self._steps(here, self.modelled)
 
-    def _steps(self, curvature: np.ndarray) -> FreeSteps:
+    def _steps(self, here: Iterate, curvature: np.ndarray) -> FreeSteps:
         program, models = self.program, curvature.shape[1]
 
         def model_of(columns: np.ndarray) -> Curvature:
@@ -198,6 +220,8 @@ class _Bfgs(Model):
             each = [model_of(first)]
             each += [each[0] if (other == first).all() else model_of(other) for other in others]
             return FreeSteps(EachColumn(each, not program.loss.separable, program.intercept))
+        if not program.loss.separable:  # the diagonal misses the shift that an ℓ1 term cares about
+            curvature = here.by_row(lambda part, w: part.weights * part.loss.coupling(w, part.y))
         factor, weights = model_of(curvature), program.penalty.weights
         assert isinstance(factor, Factor)
         penalty = Penalty(
@@ -205,7 +229,7 @@ class _Bfgs(Model):
         )
         intercepts = np.tile(np.arange(program.d + program.intercept) == program.d, models)
         constraint = product_of(program.constraint, models, program.d, False)
-        return FeasibleSteps(factor, penalty, constraint, intercepts)
+        return FeasibleSteps(factor, penalty, constraint, intercepts, roughly)
 
     def _flatten(self, here: Iterate) -> None:
         """Take the loss's flat direction out of the model, which one secant update does exactly."""
@@ -219,10 +243,10 @@ class _Bfgs(Model):
             self.steps.learn(h, max(1 - h @ h, _LEAST_DAMPING) * self._laid_out(v))
 
 
-def _curvature(coupled: bool, damping: float, part: LossProgram, w: np.ndarray) -> np.ndarray:
+def _curvature(damping: float, part: LossProgram, w: np.ndarray) -> np.ndarray:
     """Where a loss is nearly linear, its model would fall for ever without the damping."""
     loss, y = part.loss, part.y
-    curvature = loss.coupling(w, y) if coupled else loss.curvature(w, y)
+    curvature = loss.curvature(w, y)
     if damping and loss.separable:
         # The curvature at which a parabola with the loss's value and slope just touches zero.
         squares = loss.slope(w, y) ** 2

@@ -4,12 +4,14 @@ With an ℓ1 term or a set, that is a least-squares program with the same ones, 
 solvers take. This is what lets any smooth loss have any penalty and any set.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from sketchrun.linalg.cholesky import Factor, null_level
-from sketchrun.linalg.factor import nonzero, orthonormal_basis
+from sketchrun.linalg.cholesky import Factor, factorize, null_level
+from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Dense
-from sketchrun.objective import TOLERANCE, LeastSquares, Penalty
+from sketchrun.objective import LeastSquares, Penalty
 from sketchrun.objective.convex_set import ConvexSet
 from sketchrun.solvers.auto import Auto
 from sketchrun.solvers.curvature import Curvature, Secant
@@ -17,8 +19,17 @@ from sketchrun.solvers.descent import Step
 from sketchrun.solvers.solution import Solution
 
 _MODEL_TOLERANCE = 1e-11
+_USABLE = 1e-5
+"""A model's gap up to which its solution still steers."""
+_SHARED = 1e-7
+"""Of the shift that coupled classes' intercepts share, the factor keeps less than this."""
 _LOOSE_BOUND = 10.0
 """Secant updates have moved the model's rows from its factor by less than this."""
+
+
+def roughly(model: LeastSquares, start: Solution) -> Solution:
+    """For a model that is soon replaced, and so is not worth a second solver's time."""
+    return Auto().solve(model, start, _USABLE)
 
 
 class FreeSteps:
@@ -48,9 +59,15 @@ class FeasibleSteps(FreeSteps):
     base: Factor
 
     def __init__(
-        self, base: Factor, penalty: Penalty, constraint: ConvexSet, free: np.ndarray | None = None
+        self,
+        base: Factor,
+        penalty: Penalty,
+        constraint: ConvexSet,
+        free: np.ndarray | None = None,
+        solve: Callable[[LeastSquares, Solution], Solution] | None = None,
     ) -> None:
         super().__init__(base)
+        self.solve = solve or Auto().solve
         self.penalty, self.constraint = penalty._replace(l2=0.0), constraint
         self.free = free if free is not None and free.any() else None
         self.rows = base.R.copy()
@@ -74,9 +91,8 @@ class FeasibleSteps(FreeSteps):
         target[held] = self._solved(x[held], shift, cost, penalty)
         if self.free is not None:
             rest = -shift - self.rows @ (target - x)
-            target[self.free] += np.linalg.lstsq(self.rows[:, self.free], rest, 1e-12)[0]
+            target[self.free] += self._of_free()[1] @ rest
         whitened = self.rows @ (target - x)
-        # Rounding along the set's normals can hide the slope, which is at least this steep.
         return Step(target - x, -2 * float(whitened @ whitened), target, whitened)
 
     def learn(self, whitened: np.ndarray, change: np.ndarray) -> bool:
@@ -85,12 +101,19 @@ class FeasibleSteps(FreeSteps):
             self.rows += np.outer(a, v @ self.rows)
         return learnt
 
+    def _of_free(self) -> tuple[np.ndarray, np.ndarray]:
+        """An orthonormal basis of the free columns, and their pseudo-inverse."""
+        norms = nonzero(np.linalg.norm(columns := self.rows[:, self.free], axis=0))
+        U, s, Vt = np.linalg.svd(columns / norms, full_matrices=False)
+        U, s, Vt = U[:, s > _SHARED], s[s > _SHARED], Vt[s > _SHARED]
+        return U, (Vt / norms).T / s @ U.T
+
     def _solved(
         self, x: np.ndarray, shift: np.ndarray, cost: float, penalty: Penalty
     ) -> np.ndarray:
         R = self.rows
         if self.free is not None:  # minimising over those projects their columns out
-            Q, R = orthonormal_basis(R[:, self.free]), R[:, ~self.free]
+            Q, R = self._of_free()[0], R[:, ~self.free]
             before, R = np.linalg.norm(R, axis=0), R - Q @ (Q.T @ R)
             R *= np.linalg.norm(R, axis=0) > null_level(len(x)) * nonzero(before)
             shift = shift - Q @ (Q.T @ shift)
@@ -99,7 +122,9 @@ class FeasibleSteps(FreeSteps):
         A = Dense(np.vstack([R, np.zeros(len(x))]))
         model = LeastSquares(A, y, self.constraint, penalty, tolerance=_MODEL_TOLERANCE)
         factor = self.base.of(A, spectral_bound=_LOOSE_BOUND) if self.free is None else None
-        self.last = Auto().solve(model, (self.last or Solution(x)).but(factor=factor))
+        if factor is None and not self.constraint.is_box:  # it shows the solvers the conditioning
+            factor = factorize(A)
+        self.last = self.solve(model, (self.last or Solution(x)).but(factor=factor))
         self.dual = self.last.dual
-        self.failures += not self.last.gap <= 1e3 * TOLERANCE
+        self.failures += bool(self.last.certificate) and not self.last.gap <= _USABLE
         return self.last.x

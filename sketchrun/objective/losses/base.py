@@ -94,7 +94,7 @@ class Loss(PenaltyKeys, LossFunction):
 
     def program(self, data: Dataset) -> LossProgram:
         for method in ("value", "slope", "curvature")[: 2 + self.smooth]:
-            if self.by_rows and getattr(type(self), method) is getattr(LossFunction, method):
+            if self.by_rows and not self.defines(method):
                 raise InputError(f"the loss {type(self).__name__} needs a method {method}(w, y)")
         y, n = self.targets(data), data.matrix.shape[0]
         weight = 1 / data.count if self.reduction == "mean" else 1.0

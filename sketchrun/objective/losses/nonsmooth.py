@@ -8,6 +8,7 @@ from pydantic import Field
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import register
 from sketchrun.data.dataset import Dataset, Target
+from sketchrun.objective.loss_function import Room
 from sketchrun.objective.loss_program import LossProgram
 from sketchrun.objective.losses.base import Loss
 from sketchrun.objective.sets.balls import shrink
@@ -79,11 +80,11 @@ class TwoSlopes(SupportLoss):
     def envelope_face(
         self, r: np.ndarray, y: np.ndarray, sigma: float, counts: Any
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        return self.dual_room(sigma * r, y) > 0, None
+        return self.dual_room(sigma * r, y, y, counts).size > 0, None
 
-    def dual_room(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def dual_room(self, z: np.ndarray, w: np.ndarray, y: np.ndarray, counts: Any) -> Room:
         lower, upper = self.limits(y)
-        return np.maximum(np.minimum(z - lower, upper - z), 0)
+        return Room(np.maximum(np.minimum(z - lower, upper - z), 0), w - y)
 
 
 @register("l1")
@@ -184,6 +185,11 @@ class Largest(SupportLoss):
         if np.vdot(counts, np.abs(z)) < total * (1 - 1e-12):
             return np.abs(z) < cap, None
         return (z != 0) & (np.abs(z) < cap), np.sign(z)
+
+    def dual_room(self, z: np.ndarray, w: np.ndarray, y: np.ndarray, counts: Any) -> Room:
+        cap, signs = self.caps(np.broadcast_to(counts, z.shape))[0], np.sign(z)
+        size, residuals = np.minimum(np.abs(z), cap - np.abs(z)), signs * (w - y)
+        return Room(size, residuals - np.vdot(size, residuals) / (size.sum() or 1.0), signs)
 
 
 @register("linf")

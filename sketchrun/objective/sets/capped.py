@@ -21,15 +21,21 @@ def filled(order: np.ndarray, cap: float) -> np.ndarray:
 
 def capped_to_sum(v: np.ndarray, cap: float, total: float = 1.0, counts: Any = 1.0) -> np.ndarray:
     """clip(v − t, 0, cap) with Σ counts · x = total. That sum is piecewise linear in t."""
-    counts, falling = np.broadcast_to(counts, len(v)), np.argsort(-v)
-    # The last entry to be filled is within a cap of t, so no other need be further from it.
-    last = int(np.searchsorted(np.cumsum(counts[falling]), total / cap * (1 - 1e-12)))
-    v = np.clip(v - v[falling[min(last, len(v) - 1)]], -cap, cap)
-    knots = np.concatenate([v, v - cap])
-    order = np.argsort(-knots, kind="stable")
-    between = np.maximum(np.cumsum(np.concatenate([counts, -counts])[order])[:-1], 0)
+    # The last entry to be filled is within a cap of t, so only those near it need sorting.
+    counts, count = np.broadcast_to(counts, len(v)), total / cap * (1 - 1e-12)
+    if counts.min() == counts.max():
+        rank = max(len(v) - int(np.ceil(count / counts[0])), 0)
+        v = v - np.partition(v, rank)[rank]
+    else:
+        falling = np.argsort(-v)
+        rank = int(np.searchsorted(np.cumsum(counts[falling]), count))
+        v = v - v[falling[min(rank, len(v) - 1)]]
+    near, total = np.abs(v) < cap, total - cap * counts[v >= cap].sum()
+    knots = np.concatenate([v[near], v[near] - cap])
+    order = np.argsort(-knots)
+    between = np.maximum(np.cumsum(np.concatenate([counts[near], -counts[near]])[order])[:-1], 0)
     sums = np.append(0, np.cumsum(between * -np.diff(knots[order])))
-    return np.clip(v - np.interp(total, sums, knots[order]), 0, cap)
+    return np.clip(v - np.clip(np.interp(total, sums, knots[order]), -cap, 0), 0, cap)
 
 
 def project_with_floor(
