@@ -42,7 +42,7 @@ def times(shape: str) -> Iterator[tuple[str, float, float, float]]:
     for kind, keys in _PROBLEMS.items():
         if kind in _SLOW_WHEN_LARGE and n * d > 10**6:
             continue
-        target = np.sign(y) if PROBLEMS[kind].target == "label" else y
+        target = {"label": np.sign(y), "number": y, "none": None}[PROBLEMS[kind].target]
 
         def seconds(**options: Any) -> float:
             def solve() -> None:

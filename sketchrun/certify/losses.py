@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ import numpy as np
 from sketchrun.certify.certificate import RESOLUTION, Accuracy, Bound, Certificate, sum_rounding
 from sketchrun.certify.quadratic import QuadraticModel
 from sketchrun.certify.recession import escape_direction
+from sketchrun.core.lazy import lazy
 from sketchrun.linalg.cholesky import Factor
 from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.factor import EPS, nonzero
@@ -93,7 +93,7 @@ class _Point:
             part, self.x[:, columns], None if self.dual is None else self.dual[:, columns]
         )
 
-    @cached_property
+    @lazy
     def size(self) -> float:
         """What the gap is relative to: the objective, or else what rounding x* may cost."""
         allowance = self.rounding(RESOLUTION)
@@ -147,14 +147,16 @@ class _Point:
     def is_worth_a_model(self) -> bool:
         """A Hessian is not formed for a point that its gradient shows to be far off."""
         program = self.program
-        allowed = 100 * program.tolerance * self.size
+        allowed = program.tolerance * self.size
         if program.samples is not program.A or not self.sums.excess <= allowed:
             return False
         if not (program.loss.smooth and program.terms.is_unconstrained):
             return True
         ridge = np.sqrt(program.penalty.l2 * program.penalty.factors)
         units = np.hypot(np.sqrt(self._typical_curvature) * program.A.column_norms, ridge)
-        return bool(np.max(np.abs(self.gradient[: program.d]).T / nonzero(units)) ** 2 <= allowed)
+        return bool(
+            np.max(np.abs(self.gradient[: program.d]).T / nonzero(units)) ** 2 <= 100 * allowed
+        )
 
     def by_model(self, size: float) -> tuple[Bound, float]:
         """For one model, or for coupled ones: a bound, and about how far x is from x*."""
@@ -231,12 +233,12 @@ class _Point:
             distance = np.sqrt(best.excess) * np.linalg.norm(steps[:, : program.d])
         return Bound(best.excess / 2, best.proven), float(distance)
 
-    @cached_property
+    @lazy
     def _gradient_rounding(self) -> np.ndarray:
         norms = np.append(self.program.A.column_norms, np.sqrt(self.program.A.shape[0]))
         return sum_rounding(np.sqrt(self.sums.dual_square), norms[: len(self.x)])
 
-    @cached_property
+    @lazy
     def _terms(self) -> float:
         """The norm of the predictions if none of their terms cancelled."""
         program, sizes = self.program, np.abs(self.x)
@@ -246,7 +248,7 @@ class _Point:
             terms += np.linalg.norm(as_columns(program.offset).column_norms)
         return float(terms)
 
-    @cached_property
+    @lazy
     def _curvature_sums(self) -> tuple[np.ndarray, np.ndarray]:
         """Σ D and AᵀD, for the curvatures D."""
         x = self.x
@@ -257,11 +259,11 @@ class _Point:
 
         return self.program.total(on)
 
-    @cached_property
+    @lazy
     def _mean_weight(self) -> float:
         return float(np.mean(self.program.weights))
 
-    @cached_property
+    @lazy
     def _typical_curvature(self) -> float:
         if np.isfinite(self.program.loss.smoothness):
             return self._mean_weight

@@ -61,6 +61,9 @@ class QuadraticModel:
         if dual is not None and dual.shape == self.x.shape:
             own = regularizer.subgradient(self.x, -self.gradient - dual)
             yield self._through(dual + own, constraint.slack(self.x, dual))
+        if constraint.is_everything and not regularizer.has_l1 and self._spans_gradient():
+            yield self._in_whole_space(self.gradient, 0.0)
+            return
         on_faces = list[Bound]()
         for bound in self._on_faces(regularizer):
             on_faces.append(bound)
@@ -82,6 +85,17 @@ class QuadraticModel:
             self.factor = factorize(self.A)
         return self.factor
 
+    def _spans_gradient(self, has_offset: bool = False) -> bool:
+        """Whether there is a factor whose rows span the gradient. A tall matrix is factored now."""
+        n, d = self.A.shape
+        factor = self._factor() if n >= d or self.A.is_distributed else self.factor
+        return factor is not None and (factor.rank == d or (self.in_row_space and not has_offset))
+
+    def _in_whole_space(self, gradient: np.ndarray, slack: float) -> Bound:
+        assert self.factor
+        whitened = self.factor.whiten(gradient)
+        return self.widened(_decrement(self.factor, whitened, self.rounding), slack)
+
     def _on_faces(self, regularizer: Regularizer) -> Iterator[Bound]:
         normal, free = regularizer.subgradient(self.x, 0 * self.x), np.zeros(len(self.x), bool)
         for widening in range(_WIDENINGS):
@@ -93,14 +107,13 @@ class QuadraticModel:
 
     def _on(self, face: Face) -> tuple[np.ndarray, Bound]:
         """ν is minus the gradient after a Newton step along the face: the sharpest choice."""
-        (n, d), (free,) = self.A.shape, face.free.nonzero()
+        d, (free,) = len(self.x), face.free.nonzero()
         offset = np.zeros(d) if face.offset is None else face.offset
         gradient = self.gradient + offset
-        factor = self._factor() if n >= d or self.A.is_distributed else self.factor
-        is_spanned = self.in_row_space and not offset.any()
-        if factor and len(free) == d and not face.normals.size and (is_spanned or factor.rank == d):
-            decrement = _decrement(factor, factor.whiten(gradient), self.rounding)
-            return offset, self.widened(decrement, self.regularizer.slack(self.x, offset))
+        is_whole = len(free) == d and not face.normals.size
+        if self._spans_gradient(has_offset=offset.any()) and is_whole:
+            return offset, self._in_whole_space(gradient, self.regularizer.slack(self.x, offset))
+        factor = self.factor
         units = np.where(self.norms > 0, self.norms, nonzero(self.norms).min())[free]
         rounding = float(np.max(self.rounding[free] / units, initial=0))
         normals = face.normals[free] / units[:, None]
@@ -156,8 +169,8 @@ class QuadraticModel:
 def _decrement(factor: Factor, whitened: np.ndarray, rounding: np.ndarray | float) -> float:
     """½‖R⁻ᵀ(g + ν)‖, with what the gradient's rounding may hide."""
     relative = (rounding / factor.units)[factor.order[: factor.rank]]
-    hidden = relative.max(initial=0) * factor.inverse_norm
-    if hidden and relative.max() > _UNEVEN * relative.min():
+    hidden = (largest := relative.max(initial=0)) * factor.inverse_norm
+    if hidden and largest > _UNEVEN * relative.min():
         hidden = min(hidden, 2 * factor.whitened_noise(relative))
     return float(np.sqrt(factor.spectral_bound) * (np.linalg.norm(whitened) + hidden) / 2)
 

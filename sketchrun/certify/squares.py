@@ -93,7 +93,8 @@ def _bounds(
     """The cheapest first."""
     if dual is not None and len(dual) == len(program.y) != len(model.x):
         yield _through_residual(program, model.x, dual)
-    yield first_order_bound(model)
+    if not program.terms.is_unconstrained:
+        yield first_order_bound(model)
     yield from model.bounds(dual)
     if needs_extended_precision(program, model.factor):
         finer = model_at(program.in_extended_precision(), model.x, model.factor)

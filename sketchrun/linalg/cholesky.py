@@ -6,9 +6,8 @@ that it resolves well. What they leave of the others is measured on A itself, an
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -49,8 +48,8 @@ class Factor:
 
     def of(self, matrix: Matrix, **changes: Any) -> Factor:
         """The same R, and all that is known of it, as a factor of this matrix."""
-        other = copy(self)
-        vars(other).update(matrix=matrix, **changes)
+        other = object.__new__(Factor)
+        vars(other).update(vars(self), matrix=matrix, **changes)
         return other
 
     @property
@@ -86,8 +85,7 @@ class Factor:
     @property
     def probes(self) -> np.ndarray:
         """A few columns whose image under any matrix has about that matrix's Frobenius norm."""
-        signs = random_signs(generator(0), _PROBES, max(self.rank, 1))[:, : self.rank]
-        return signs.T / np.sqrt(_PROBES)
+        return _probes(self.rank)
 
     @property
     def rate(self) -> float:
@@ -109,6 +107,8 @@ class Factor:
 
     def least_norm(self, x: np.ndarray, intercept: bool = False) -> np.ndarray:
         """The point of least norm with the same Rx. An intercept, last, does not count."""
+        if self.rank == len(x):
+            return x
         Q = self._null_basis
         if not (intercept and Q[-1].any()):
             return x - Q @ (Q.T @ x)
@@ -144,6 +144,11 @@ class Factor:
         if square.flags.f_contiguous:
             return lapack.dtrtrs(square, b, lower=False, trans=transposed)[0]
         return lapack.dtrtrs(square.T, b, lower=True, trans=not transposed)[0]
+
+
+@lru_cache(64)
+def _probes(rank: int) -> np.ndarray:
+    return random_signs(generator(0), _PROBES, max(rank, 1))[:, :rank].T / np.sqrt(_PROBES)
 
 
 def is_factorable(A: Shaped) -> bool:

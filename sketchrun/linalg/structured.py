@@ -38,6 +38,11 @@ class Diagonal(Sparse):
         np.multiply(S, self.values, out=product[:, self.first : self.first + self.shape[0]])
         return product
 
+    def column_squares(self, weights: np.ndarray | None = None) -> np.ndarray:
+        squares, end = np.zeros(self.shape[1]), self.first + self.shape[0]
+        squares[self.first : end] = self.values**2 * (1 if weights is None else weights)
+        return squares
+
     def gram_at_once(self) -> np.ndarray:
         return np.diag(self.column_squares())
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from sketchrun.core.lazy import lazy
 from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.factor import EPS, nonzero, normal_equations
 from sketchrun.linalg.matrix import Dense, Matrix
@@ -69,12 +69,12 @@ class LeastSquares(Program, Generic[C]):
             A, y = Stacked(A, ridge), np.concatenate([y, np.zeros(d)])
         return LeastSquares(A, y, constraint, penalty, named)
 
-    @cached_property
+    @lazy
     def terms(self) -> Objective:
         named = self.named or (None if self.penalty.l1 else self.constraint)
         return Objective(None, self.penalty, self.constraint, named)
 
-    @cached_property
+    @lazy
     def data_term(self) -> LeastSquares:
         """The rows that a sketch mixes: all but the penalty's."""
         if not (self.penalty.l2 and isinstance(self.A, Stacked)):
@@ -174,7 +174,7 @@ class LeastSquares(Program, Generic[C]):
         """Of the columns or, for a head, of the longer ones that they are part of."""
         return (self.whole or self).A.column_norms
 
-    @cached_property
+    @lazy
     def y_norm(self) -> float:
         if self.A.is_distributed:
             return float(self.target.column_norms[0])
@@ -190,7 +190,7 @@ class LeastSquares(Program, Generic[C]):
             latest.terms = float(self.norms @ np.abs(x))
         return latest.terms
 
-    @cached_property
+    @lazy
     def _dead(self) -> np.ndarray:
         """Where the columns that carry nothing are."""
         return self.whole._dead if self.whole else np.flatnonzero(self.norms == 0)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from sketchrun.core.lazy import lazy
 from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.linalg.structured import Diagonal, Stacked
@@ -60,7 +60,7 @@ class LossProgram(Program, Generic[L]):
     def __post_init__(self) -> None:
         self._measured: tuple[np.ndarray, Sums] | None = None
 
-    @cached_property
+    @lazy
     def terms(self) -> Objective:
         return Objective(self.loss, self.penalty, self.constraint, self.loss)
 
@@ -108,7 +108,7 @@ class LossProgram(Program, Generic[L]):
         penalty, constraint = self.penalty.take(chosen), self.constraint.on_columns(chosen)
         return replace(self, A=self.A.take(chosen), penalty=penalty, constraint=constraint)
 
-    @cached_property
+    @lazy
     def evenly_penalized(self) -> Self:
         """For positive weights on an ℓ2 penalty: the columns in units that make them all 1."""
         A = Shifted(self.A, np.zeros(self.d), np.sqrt(self.penalty.factors), keep_constants=True)

@@ -1,11 +1,11 @@
 """An objective is a loss, a penalty and a set. A program is an objective with its data."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from sketchrun.core.lazy import lazy
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.objective.convex_set import ConvexSet
 from sketchrun.objective.loss_function import LossFunction
@@ -72,13 +72,13 @@ class Program:
     def problem(self) -> Problem:
         return self.terms.problem or self.constraint
 
-    @cached_property
+    @lazy
     def regularizer(self) -> Regularizer:
         return Regularizer(
             self.constraint, self.penalty.l1 and self.penalty.l1 * self.penalty.factors
         )
 
-    @cached_property
+    @lazy
     def identity(self) -> object:
         """What a certificate remembers of its program, so as not to keep the data alive."""
         return object()

@@ -49,8 +49,10 @@ class Regularizer:
         shift = self.subgradient(0 * v, v, step)
         for round_ in range(_ALTERNATIONS):
             near = self.constraint.project(v - shift)
+            if self.constraint.is_box:
+                break
             following = np.clip(shift + near, -limit, limit)
-            if self.constraint.is_box or np.abs(following - shift).max() <= EPS * np.abs(v).max():
+            if np.abs(following - shift).max() <= EPS * np.abs(v).max():
                 break
             shift = following if round_ + 1 < _ALTERNATIONS else shift
         if round_:
@@ -105,5 +107,7 @@ class Regularizer:
     def subgradient(self, x: np.ndarray, near: np.ndarray, scale: Any = 1.0) -> np.ndarray:
         """Of the scaled ℓ1 term at x, nearest to `near`. Where the set fixes a sign, it has that."""
         (lower, upper), limit = self.constraint.coordinate_bounds(), scale * self.level
+        if np.isscalar(lower) and np.isscalar(upper) and lower < 0 < upper:  # as most sets are
+            return np.where(x == 0, np.minimum(np.maximum(near, -limit), limit), np.sign(x) * limit)
         signs = np.where(lower >= 0, 1.0, np.where(upper <= 0, -1.0, np.sign(x)))
         return np.where(signs == 0, np.clip(near, -limit, limit), signs * limit)

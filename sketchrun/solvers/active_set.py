@@ -7,7 +7,7 @@ import numpy as np
 from sketchrun.core import progress
 from sketchrun.core.parts import register
 from sketchrun.linalg.cholesky import factorize
-from sketchrun.linalg.factor import FACTORABLE, QUICK_TO_FACTOR, nonzero
+from sketchrun.linalg.factor import FACTORABLE, QUICK_TO_FACTOR, leading_cholesky, nonzero
 from sketchrun.linalg.matrix import Columns, Matrix
 from sketchrun.objective import LeastSquares, LossProgram, Objective, Program
 from sketchrun.objective.sets.base import smallest
@@ -26,6 +26,8 @@ from sketchrun.solvers.working_set import work_through
 
 _SPARE = 32
 """The fewest columns that a round may add."""
+_SOUND_PIVOT = 1e-6
+"""A column that keeps this share of its squared length beside the others can be pivoted on."""
 _WELL_CONDITIONED = 1e4
 """Up to this norm of a factor's inverse, a Gram matrix leaves eight digits."""
 
@@ -138,10 +140,10 @@ def _in_box(
     from scipy.optimize import nnls
 
     gram, moments = P.gram(), P.tdot(y) - slope / 2
-    factor = factorize(P, gram=gram.copy())
-    is_sound = factor.rank == len(slope) and factor.inverse_norm < _WELL_CONDITIONED
+    is_sound = leading_cholesky(gram, _SOUND_PIVOT)[1] == len(slope)
     if is_sound and (x := pivot(gram, moments, lower, upper)) is not None:
         return x
+    factor = factorize(P, gram=gram)
     # Without the bounds that are not zero, the dual is a problem of least distance, which copes
     # with dependent columns (Lawson and Hanson 1974, chapter 23).
     rising, falling = np.flatnonzero(upper > 0), np.flatnonzero(lower < 0)

@@ -8,12 +8,12 @@ in closed form. So is the barrier of an ℓ1 term, the least of level·t − μ 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import block_diag, qr, solve_triangular
 
+from sketchrun.core.lazy import lazy
 from sketchrun.core.parts import register
 from sketchrun.linalg.factor import QUICK_TO_FACTOR, compress, nonzero
 from sketchrun.linalg.matrix import Dense
@@ -104,7 +104,7 @@ class _Centring(Model):
 class _Centre(Iterate):
     """A point of that function. Only its gradient is needed, which is NaN outside the ball."""
 
-    @cached_property
+    @lazy
     def barriers(self) -> list[_LogBarrier]:
         """One for each model."""
         constraint = self.program.program.constraint
@@ -114,16 +114,16 @@ class _Centre(Iterate):
             [_LogBarrier(ball, x) for x in models] if max(map(ball.norm, models)) < ball.R else []
         )
 
-    @cached_property
+    @lazy
     def theta(self) -> np.ndarray:
         """Of the ℓ1 term."""
         return np.arcsinh(self.program.program.regularizer.level * self.x / self.program.mu)
 
-    @cached_property
+    @lazy
     def normal(self) -> np.ndarray:
         return self.program.mu * np.concatenate([one.gradient for one in self.barriers])
 
-    @cached_property
+    @lazy
     def gradient(self) -> np.ndarray:
         if not self.barriers:
             return np.full(len(self.x), np.nan)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from sketchrun.core.lazy import lazy
 from sketchrun.objective import LossProgram
 
 
@@ -37,15 +37,15 @@ class Iterate:
     def __init__(self, program: Any, x: np.ndarray) -> None:
         self.program, self.x = program, x
 
-    @cached_property
+    @lazy
     def smooth_part(self) -> tuple[float, np.ndarray]:
         return self.program.evaluate(self.x)
 
-    @cached_property
+    @lazy
     def value(self) -> float:
         return self.smooth_part[0] + self.program.l1_term(self.x)
 
-    @cached_property
+    @lazy
     def gradient(self) -> np.ndarray:
         return self.smooth_part[1]
 
@@ -70,26 +70,26 @@ class Tracked(Iterate):
 
     program: LossProgram
 
-    @cached_property
+    @lazy
     def w(self) -> np.ndarray:
         return self.program.predictions(self.x)
 
-    @cached_property
+    @lazy
     def z(self) -> np.ndarray:
         """The loss's gradient."""
         return self.program.dual_point(self.w)[0]
 
-    @cached_property
+    @lazy
     def curvature(self) -> np.ndarray:
         return self.program.weights * self.program.loss.curvature(self.w, self.program.y)
 
-    @cached_property
+    @lazy
     def value(self) -> float:
         program = self.program
         image = self.w if program.offset is None else self.w - program.offset
         return program.loss_at(self.w) + program.ridge(self.x, image) + program.l1_term(self.x)
 
-    @cached_property
+    @lazy
     def gradient(self) -> np.ndarray:
         return self.program.gradient(self.x, self.z)
 
