@@ -10,7 +10,7 @@ Link = Literal["identity", "log", "logit", "softmax"]
 
 CURVATURE_KEPT = 0.5
 """The share of the curvature at a point that a certificate counts on near it."""
-_FAR, _ENDLESS = 30.0, 1e100
+_FAR, _ENDLESS = 30.0, 1e300
 """Predictions at which a loss is probed for whether it falls for ever."""
 _BISECTIONS = 56
 """One for each bit of a double, and a few to spare."""
@@ -104,11 +104,12 @@ class LossFunction(Problem):
 
     def margins(self, change: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Positive where the loss falls for ever along this change of w; negative if it rises."""
-        falls = [
-            (side * self.slope(np.full(y.shape, side * _FAR), y) < 0)
-            & (side * self.slope(np.full(y.shape, side * _ENDLESS), y) <= 0)
-            for side in (1, -1)
-        ]
+        with np.errstate(all="ignore"):
+            falls = [
+                (side * self.slope(np.full(y.shape, side * _FAR), y) < 0)
+                & (side * self.slope(np.full(y.shape, side * _ENDLESS), y) <= 0)
+                for side in (1, -1)
+            ]
         return np.where(falls[0], change, np.where(falls[1], -change, -np.abs(change)))
 
     # What the solver and the certificate of a non-smooth loss need.

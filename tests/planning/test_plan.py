@@ -1,0 +1,99 @@
+"""The planner as a table: an objective and a shape in, the attempts out, and no data."""
+
+import pytest
+
+from sketchrun.api.solving import part_of
+from sketchrun.planning import Goal, Shape, plan
+from sketchrun.solvers.auto import by_priority
+
+
+def dense(n, d, **traits):
+    return Shape(n, d, n * d, **traits)
+
+
+def attempts(problem, shape, **goal):
+    objective = part_of("problem", problem).part.terms()
+    return list(plan(objective, shape, Goal(**{"solvers": by_priority(), "routes": True} | goal)))
+
+
+def loss(kind, strength=0.0, **keys):
+    return {"kind": kind, "lambda": strength} | keys
+
+
+TALL, MANY, WIDE = dense(1_000_000, 200), dense(200_000, 1000), dense(200, 5000)
+SMALL, TEXT = dense(500, 20), Shape(60_000, 5000, 1_200_000)
+THIN = Shape(20_000, 400, 80_000)
+CLUSTER = dense(10**8, 100, is_distributed=True)
+LASSO = {"kind": "lasso", "radius": 1}
+
+
+@pytest.mark.parametrize(
+    ("problem", "shape", "first"),
+    [
+        ("least_squares", TALL, "refined direct"),
+        ("least_squares", MANY, "preconditioned refined direct"),
+        ("least_squares", MANY._replace(is_factored=True), "refined direct"),
+        ("least_squares", WIDE, "direct"),
+        ("least_squares", TEXT, "lsqr refined"),
+        ("least_squares", CLUSTER, "refined"),
+        ("nonnegative", MANY, "preconditioned refined pivoting"),
+        ("nonnegative", THIN, "pivoting"),
+        (LASSO, SMALL, "refined working_set"),
+        (LASSO, MANY, "screened"),
+        (LASSO, WIDE, "working_set"),
+        (loss("penalized_lasso", 1), MANY, "screened"),
+        (loss("penalized_lasso", 1), TEXT, "scaled_steps active_set"),
+        (loss("elastic_net", 1, constraint={"kind": "l2_ball", "radius": 1}), WIDE, "apg"),
+        (loss("logistic", 1), SMALL, "quasi_newton newton"),
+        (loss("logistic", 1), MANY, "newton_sketch quasi_newton"),
+        (loss("logistic", 1), WIDE, "newton_cg"),
+        (loss("logistic", 1), TEXT, "scaled_steps newton_cg"),
+        (loss("logistic", 1, l1_ratio=1), MANY, "active_set"),
+        (loss("logistic", 1, l1_ratio=1), WIDE, "active_set"),
+        (loss("logistic", 1, l1_ratio=1), CLUSTER, "quasi_newton"),
+        (loss("logistic", 1, constraint="nonnegative"), WIDE, "apg"),
+        (loss("multinomial", 1), WIDE._replace(models=3), "scaled_steps"),
+        (loss("poisson"), dense(100_000, 50), "quasi_newton"),
+        (loss("poisson"), MANY, "newton_sketch quasi_newton"),
+        (loss("quantile"), SMALL, "interior_point proximal_dual cvxpy"),
+        (loss("quantile", constraint="simplex"), SMALL, "proximal_dual cvxpy"),
+        (loss("quantile"), CLUSTER, "proximal_dual"),
+        (loss("cvar", share=0.1), SMALL, "proximal_dual"),
+        (loss("square", 1, kernel="gaussian"), dense(500, 500, is_kernel=True), "eigenbasis"),
+        (loss("square", 1, kernel="gaussian"), dense(9000, 9000, is_kernel=True), "kernel_newton"),
+    ],
+    ids=str,
+)
+def test_the_first_attempts(problem, shape, first):
+    names = [attempt.name for attempt in attempts(problem, shape)]
+    assert names[: len(first.split())] == first.split()
+
+
+@pytest.mark.parametrize(("delta", "first"), [(0.3, "one_shot"), (1e-3, "preconditioned")])
+def test_one_sketch_comes_first_only_where_it_pays(delta, first):
+    assert attempts("least_squares", MANY, delta=delta)[0].name == first
+
+
+def test_routes_come_by_price_and_end_with_one_that_is_sure():
+    routes = [attempt for attempt in attempts(LASSO, MANY, delta=0.3) if attempt.solver is None]
+    assert [route.price for route in routes] == sorted(route.price for route in routes)
+    assert [route.is_sure for route in routes] == [False] * (len(routes) - 1) + [True]
+
+
+def test_a_sketch_has_a_few_times_as_many_rows_as_columns():
+    assert 4 * MANY.d <= attempts("least_squares", MANY)[0].size <= MANY.n / 4
+
+
+def test_without_routes_only_solvers_are_planned():
+    assert all(attempt.solver for attempt in attempts("least_squares", MANY, routes=False))
+
+
+def test_a_sparse_matrix_is_factored_only_if_there_is_room():
+    assert "refined" not in [
+        one.name for one in attempts("least_squares", TEXT, memory=lambda: 1e9)
+    ]
+
+
+def test_cvxpy_is_no_second_attempt_on_a_large_program():
+    for shape, is_retry in ((SMALL, True), (MANY, False)):
+        assert attempts("nonnegative", shape)[-1][::5] == ("cvxpy", is_retry)
