@@ -169,7 +169,8 @@ class _Point:
         budget = _FIRST_BUDGET * size
         floor = _curvature_floor(self.x, budget)
         for _ in range(_ATTEMPTS):
-            bound, distance = self._fall(program.hessian_rows(program.by_row(floor)), size)
+            rows = program.hessian_rows(program.by_row(floor))
+            bound, distance = self._fall(rows, self._typical_curvature, size)
             if bound.excess <= budget or not np.isfinite(bound.excess):
                 return bound, distance
             last, budget = floor, 4 * bound.excess
@@ -208,18 +209,25 @@ class _Point:
         rows = program.hessian_rows(curvature + least)
         if not program.loss.by_rows:
             J = program.curved_rows(curvature, room(program, dual).signs)
-            rows = Stacked(program.hessian_rows(0 * curvature + least), Dense(J[:, : len(x)]))
-        bound, distance = self._fall(rows, size, budget)
+            rows = program.hessian_rows(0 * curvature + least)
+            rows = Stacked(rows, Dense(J[:, : len(x)])) if len(J) else rows
+        bound, distance = self._fall(rows, least, size, budget)
         if not bound.excess <= budget:
             return Bound(np.inf), np.inf
         excess = self.sums.excess + program.total(cost, dual) + bound.excess + 3 * budget
         return Bound(excess, proven=False), distance
 
-    def _fall(self, rows: Matrix, size: float, most: float = np.inf) -> tuple[Bound, float]:
-        """Of the quadratic model with these rows, which is half of a sum of squares."""
+    def _fall(
+        self, rows: Matrix, curvature: float, size: float, most: float = np.inf
+    ) -> tuple[Bound, float]:
+        """Of the quadratic model with these rows, which is half of a sum of squares.
+
+        A column that has no curvature in them gets its unit from the data and this `curvature`.
+        """
         program, models = self.program, self.x.shape[1]
         rows = program.with_ridge(compressed(rows))
         x, gradient, norms = flat(self.x), 2 * flat(self.gradient), rows.column_norms
+        norms = np.where(norms > 0, norms, np.sqrt(curvature) * np.tile(self._norms, models))
         rounding, residual = 2 * np.tile(self._gradient_rounding, models), np.sqrt(2 * size)
         measured = rounding, norms, residual, residual + (norms @ np.abs(x)) * program.loss.smooth
         model = QuadraticModel(
@@ -230,13 +238,18 @@ class _Point:
         if factor := model.factor:
             self.factor = factor
             steps = factor.unwhiten(factor.probes).reshape(models, len(self.x), -1)
-            distance = np.sqrt(best.excess) * np.linalg.norm(steps[:, : program.d])
+            distance = float(np.sqrt(best.excess)) * float(np.linalg.norm(steps[:, : program.d]))
         return Bound(best.excess / 2, best.proven), float(distance)
 
     @lazy
+    def _norms(self) -> np.ndarray:
+        """Of the columns, the intercept's too."""
+        A = self.program.A
+        return np.append(A.column_norms, np.sqrt(A.shape[0]))[: len(self.x)]
+
+    @lazy
     def _gradient_rounding(self) -> np.ndarray:
-        norms = np.append(self.program.A.column_norms, np.sqrt(self.program.A.shape[0]))
-        return sum_rounding(np.sqrt(self.sums.dual_square), norms[: len(self.x)])
+        return sum_rounding(np.sqrt(self.sums.dual_square), self._norms)
 
     @lazy
     def _terms(self) -> float:

@@ -111,7 +111,7 @@ class QuadraticModel:
         offset = np.zeros(d) if face.offset is None else face.offset
         gradient = self.gradient + offset
         is_whole = len(free) == d and not face.normals.size
-        if self._spans_gradient(has_offset=offset.any()) and is_whole:
+        if self._spans_gradient(has_offset=bool(offset.any())) and is_whole:
             return offset, self._in_whole_space(gradient, self.regularizer.slack(self.x, offset))
         factor = self.factor
         units = np.where(self.norms > 0, self.norms, nonzero(self.norms).min())[free]

@@ -47,6 +47,10 @@ def falling_rows(program: LossProgram, direction: np.ndarray) -> int:
 def _candidates(program: LossProgram, x: np.ndarray) -> Iterator[np.ndarray]:
     """x itself, and then its part in the null space of the rows that are not running away."""
     d, models = program.d, x.shape[1]
+    if program.intercept and program.counts is not None and program.loss.target == "label":
+        away = np.zeros_like(x)  # from a class without weight, for which no column is to blame
+        away[d, x[d].argmin()] = -1.0 if models > 1 else np.sign(x[d, 0])
+        yield away
     lower, upper = program.constraint.coordinate_bounds()
     movable = np.ones(x.shape, bool)
     outward = np.where(x[:d].T > 0, upper == np.inf, (x[:d].T < 0) & (lower == -np.inf))

@@ -48,6 +48,7 @@ SOURCES = {"file": DataFile, "dataset": NamedData}
 
 NESTED = "constraint"
 """The key of a loss under which a set is written, as a problem is."""
+_NAMING = SECTIONS | {NESTED: SECTIONS["problem"]}
 
 P = TypeVar("P", bound=Part)
 
@@ -79,13 +80,14 @@ def choices(
 def _expanded(
     section: str, node: Node, options: Mapping[str, Node], sweeps: bool
 ) -> Iterator[Choice[Any]]:
-    naming_key, registry = SECTIONS[section]
+    naming_key, registry = _NAMING[section]
     if isinstance(node.value, Part) and getattr(node.value, "registry", ENSEMBLES) is registry:
         yield _choice(node.value, node, naming_key, {}, frozenset())
         return
     given = {naming_key: node} if isinstance(node.value, str) else dict(mapping(node, section))
     given = {key: item for key, item in given.items() if item.value is not None}
     classes, swept_name = _classes(section, node, given)
+    path = f"problem.{NESTED}" if section == NESTED else section
     for cls in classes:
         known = fields_of(cls)
         known_keys(given, known, f"{cls.name} {section}" if section != "metrics" else cls.name)
@@ -96,12 +98,12 @@ def _expanded(
         if not sweeps:
             swept = [key for key in swept if not _is_array(fields[key], known[key])]
         axes = [sweep(fields[key], key) for key in swept]
-        sets = choices(section, fields[NESTED], sweeps=sweeps) if has_set else [None]
+        sets = choices(NESTED, fields[NESTED], sweeps=sweeps) if has_set else [None]
         within_limit(prod(map(len, axes)) * len(sets), node)
         for own_set, *values in product(sets, *axes):
             chosen = fields | dict(zip(swept, values, strict=True))
             chosen |= {NESTED: own_set.node.holding(own_set.part)} if own_set else {}
-            part = build(cls, node.holding(chosen), cls.name, section)
+            part = build(cls, node.holding(chosen), cls.name, path)
             choice = _choice(part, node, naming_key, chosen, frozenset(swept + swept_name))
             yield _with_set(choice, own_set) if own_set else choice
 
@@ -115,7 +117,7 @@ def _with_set(loss: Choice[Any], own: Choice[Any]) -> Choice[Any]:
 
 def _classes(section: str, node: Node, given: dict[str, Node]) -> tuple[list[Any], list[str]]:
     """The classes that are named, and the naming key if it is swept. Takes it out of `given`."""
-    naming_key, registry = SECTIONS[section]
+    naming_key, registry = _NAMING[section]
     ways = [naming_key, *SOURCES] if section == "data" else [naming_key]
     present = [key for key in ways if key in given]
     if len(present) != 1:

@@ -78,6 +78,11 @@ class Part(Settings):
         return {"name": self.name} | plain | arrays
 
 
+def name_of(part: Part) -> str:
+    """For a message. A part that is not registered goes by its class."""
+    return part.name or type(part).__name__
+
+
 P = TypeVar("P", bound=Part)
 
 

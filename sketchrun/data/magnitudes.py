@@ -25,7 +25,7 @@ def require_magnitudes(data: Dataset, limit: float = SQUARABLE, all_rows: bool =
     for A, what in parts:
         if not (all_rows or _outside(np.abs(first_rows(A)).max(axis=0), limit).any()):
             continue
-        sizes = np.max(A.total(_largest), axis=0)
+        sizes = largest_sizes(A)
         for j in np.flatnonzero(_outside(sizes, limit)):
             name = f"the column {data.column_names[j]!r}" if what == "column" else f"the {what}"
             size = "large" if sizes[j] > 1 else "small"
@@ -33,6 +33,11 @@ def require_magnitudes(data: Dataset, limit: float = SQUARABLE, all_rows: bool =
                 f"{name} reaches {sizes[j]:.1e}, which is too {size} to compute with in double "
                 f"precision; divide it by 1e{np.log10(sizes[j]):.0f}"
             )
+
+
+def largest_sizes(A: Matrix) -> np.ndarray:
+    """Of each column's entries."""
+    return np.max(A.total(_largest), axis=0)
 
 
 def _outside(sizes: np.ndarray, limit: float) -> np.ndarray:

@@ -10,6 +10,7 @@ from sketchrun.fitting.optimum import listed
 from sketchrun.linalg.cholesky import factorize, is_factorable
 from sketchrun.linalg.views import first_rows
 from sketchrun.objective import SVM, LeastSquares, NonNegative, Portfolio, Problem
+from sketchrun.objective.losses.smooth import Square
 from sketchrun.solvers import Solution
 from sketchrun.solvers.lsqr import INDEPENDENT, dependent_columns
 
@@ -17,6 +18,8 @@ _QUICK_GRAM = 2**28
 """Multiplications up to which a sketched fit's columns are looked at too: some milliseconds."""
 _PERSISTENT = 0.9
 """The correlation of successive rows from which positive columns are taken for prices."""
+_FAR_ABOVE = 20
+"""So is a series whose least value is this many times the size of a typical return."""
 
 
 def on_standardizing(data: Dataset, problem: Problem) -> Iterator[str]:
@@ -51,20 +54,41 @@ def on_approximation(
     return note
 
 
+def on_absent_classes(data: Dataset) -> Iterator[str]:
+    """No penalty holds an intercept. The other numbers have a limit, so the fit is of use."""
+    if not (data.classes and data.intercept and data.weights is not None):
+        return
+    means = data.mean_of(data.signs())
+    means = means if len(means) > 1 else np.append(-means, means)
+    if names := [data.classes[k] for k in np.flatnonzero(means <= -1 + 1e-14)]:
+        yield (
+            f"the rows of {listed(names)} have no weight, so the data does not determine the "
+            "intercept: it has only to keep them from being predicted"
+        )
+
+
 def on_prices(data: Dataset, problem: Problem) -> Iterator[str]:
     """Returns scatter about zero. Prices, in any order, are positive, and in time they persist."""
     if not any(isinstance(one, Portfolio) for one in (problem, problem.terms().constraint)):
         return
     rows = first_rows(data.matrix)
-    if len(rows) < 3 or not ((rows > 0).all(axis=0)).mean() > 0.5:
+    if len(rows) < 3:
         return
-    steps, spread = (np.diff(rows, axis=0) ** 2).sum(), ((rows - rows.mean(axis=0)) ** 2).sum()
-    are_gross_returns = np.abs(rows.mean(axis=0) - 1).max() < 0.1
-    if steps < 2 * (1 - _PERSISTENT) * spread or not are_gross_returns:
-        yield (
-            "the columns look like prices, and a portfolio needs returns; `returns: true` makes "
-            "them from a file's prices, and pct_change() from a frame's"
-        )
+    advice = (
+        "and a portfolio needs returns; `returns: true` makes them from a file's prices, and "
+        "pct_change() from a frame's"
+    )
+    if (rows > 0).all(axis=0).mean() > 0.5:
+        steps, spread = (np.diff(rows, axis=0) ** 2).sum(), ((rows - rows.mean(axis=0)) ** 2).sum()
+        are_gross_returns = np.abs(rows.mean(axis=0) - 1).max() < 0.1
+        if steps < 2 * (1 - _PERSISTENT) * spread or not are_gross_returns:
+            yield f"the columns look like prices, {advice}"
+        return
+    far_above = _FAR_ABOVE * np.median(np.abs(rows).mean(axis=0))
+    if names := [data.column_names[j] for j in np.flatnonzero(rows.min(axis=0) > far_above)]:
+        yield f"the values of {listed(names)} look like prices, {advice}"
+    if data.y is not None and np.asarray(data.y[: len(rows)]).min() > far_above:
+        yield f"the target's values look like prices, {advice}"
 
 
 def on_dependence(instance: Instance, solution: Solution) -> Iterator[str]:
@@ -74,7 +98,8 @@ def on_dependence(instance: Instance, solution: Solution) -> Iterator[str]:
     if not (len(free) and program.constraint.is_box):
         return
     least = "; of those that fit equally well, these have the least norm"
-    least *= program.terms.is_unconstrained and not solution.m and program.terms.is_squares
+    is_squares = program.terms.is_squares or isinstance(program.terms.loss, Square)
+    least *= program.terms.is_unconstrained and not solution.m and is_squares
     if len(free) + data.intercept > n:
         yield f"{n:,} rows cannot determine {len(free) + data.intercept:,} coefficients{least}"
     elif names := [data.column_names[j] for j in free[_dependent(instance, solution, free)]]:

@@ -15,15 +15,18 @@ _SHOWN = 12
 
 def require_optimum(data: Dataset, program: Program, solution: Solution) -> None:
     if reason := why_no_optimum(data, program, solution):
-        raise InputError(
-            f"{reason}; give `lambda` above 0, or leave out such columns or their rows"
-        )
+        key = "`penalty_weights`" if program.penalty.weights is not None else "`lambda`"
+        advice = f"give {key} above 0, or leave out such columns or their rows"
+        is_intercept = not np.any(np.asarray(solution.escape)[: program.A.shape[1]])
+        raise InputError(reason if is_intercept else f"{reason}; {advice}")
 
 
 def why_no_optimum(data: Dataset, program: Program, solution: Solution) -> str:
     """Empty where there is one."""
     if solution.escape is None or not isinstance(program, LossProgram):
         return ""
+    if program.loss.target == "label" and not solution.escape[: program.d].any():
+        return "there is no optimum: all rows of a class have the weight 0; leave that class out"
     blamed = [data.column_names[j] for j in _blamed(data, program, solution.escape)]
     columns, several = listed(blamed) if blamed else "the intercept", len(blamed) > 1
     if program.loss.target == "label":
@@ -31,7 +34,7 @@ def why_no_optimum(data: Dataset, program: Program, solution: Solution) -> str:
     elif program.loss.link_name == "log":
         cause = f"{columns} single{'s' * (not several)} out rows whose targets are all 0"
     else:
-        cause = f"nothing holds {columns}"
+        cause = f"the data sets no limit to {columns}"
     return f"there is no optimum: {cause}, so the loss falls for ever as the coefficients grow"
 
 

@@ -16,7 +16,13 @@ from sketchrun.fitting.attempts import solve_as_planned
 from sketchrun.fitting.distributed import require_by_passes, require_summable
 from sketchrun.fitting.fit import Request, fit
 from sketchrun.fitting.instance import Instance
-from sketchrun.fitting.notes import on_approximation, on_dependence, on_prices, on_standardizing
+from sketchrun.fitting.notes import (
+    on_absent_classes,
+    on_approximation,
+    on_dependence,
+    on_prices,
+    on_standardizing,
+)
 from sketchrun.fitting.optimum import require_optimum
 from sketchrun.fitting.result import Result
 from sketchrun.fitting.score import score
@@ -24,6 +30,7 @@ from sketchrun.linalg.matrix import Matrix, as_matrix
 from sketchrun.linalg.views import Shifted
 from sketchrun.objective import SVM, Constraint, Loss, Problem, Simplex
 from sketchrun.objective.kernel import kernel_matrix
+from sketchrun.objective.loss_function import Link
 from sketchrun.planning import Shape
 from sketchrun.solvers import Auto, Phases, Solution, Solver, Status, worst
 from sketchrun.solvers.refined import Refined, factor_of
@@ -65,12 +72,15 @@ def result_of(data: Dataset, instances: list[Instance], request: Request, loadin
         error = accuracy
     names = tuple(f"sample {i + 1}" for i in range(len(weights))) if kernel else data.column_names
     notes = [*data.notes, *on_standardizing(data, problem), *on_prices(data, problem)]
-    notes += on_dependence(instances[0], solutions[0])
+    notes += [*on_absent_classes(data), *on_dependence(instances[0], solutions[0])]
     phases = Phases(*np.sum([solution.phases for solution in solutions], axis=0).tolist())
     checking = max(perf_counter() - began - sum(phases), 0.0)
     scores = [one.score for one in fits if one.score is not None]
+    link: Link = getattr(problem, "link_name", "identity")
     if m and not request.m:
         notes.append(on_approximation(error, off, weights, names))
+    elif m and link == "log" and np.isinf(accuracy):  # exp makes nonsense of such an error
+        notes.append(on_approximation(accuracy, off, weights, names))
     elif not m and (request.method.approximates if request.method else request.delta):
         notes.append("a sketch that accurate would not pay here, so the problem was solved exactly")
     return Result(
@@ -89,7 +99,7 @@ def result_of(data: Dataset, instances: list[Instance], request: Request, loadin
         coefficient_error=error if m else np.nan,
         score=float(np.mean(scores)) if scores else None,
         targets=data.targets,
-        link=getattr(problem, "link_name", "identity"),
+        link=link,
         _encode=_encoder(data, problem),
         _read_offset=data.read_offset,
     )

@@ -8,14 +8,14 @@ import numpy as np
 
 from sketchrun.certify import Accuracy
 from sketchrun.core.errors import InputError
-from sketchrun.core.parts import Part, Registry
+from sketchrun.core.parts import Part, Registry, name_of
 from sketchrun.methods.draw import Draw
 from sketchrun.objective import Constraint, Objective, Problem
 from sketchrun.sketches import CountSketch, Sketch
 from sketchrun.solvers import Phases, Solution, Solver
 
 METHODS: Registry[Method] = Registry("method")
-RIDGE_ALONE = "an ℓ2 penalty on every column, with no l1_ratio and no constraint"
+RIDGE_ALONE = "an ℓ2 penalty on every column: a lambda above 0, no l1_ratio and no constraint"
 
 
 class Method(Part):
@@ -64,7 +64,7 @@ class Method(Part):
 
     def require(self, problem: Problem, intercept: bool) -> None:
         if reason := self.refusal(problem, intercept):
-            raise InputError(f"the method {self.name} cannot run on {problem.name}: {reason}")
+            raise InputError(f"the method {self.name} cannot run on {name_of(problem)}: {reason}")
 
     def numbers_held(self, n: int, d: int, m: int) -> float:
         """Roughly how many numbers the method allocates, for a program of n × d."""
@@ -86,7 +86,7 @@ def default_method(problem: Problem, sketches: bool = True) -> str:
     if objective.has_smooth_loss or not sketches:
         return "newton_sketch" if objective.has_smooth_loss else "full"
     raise InputError(
-        f"no sketch applies to {problem.name} as it is posed here: a loss with kinks needs "
+        f"no sketch applies to {name_of(problem)} as it is posed here: a loss with kinks needs "
         f"{RIDGE_ALONE}; leave out m and the sketch for a precise solve"
     )
 

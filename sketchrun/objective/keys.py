@@ -1,10 +1,10 @@
 """The config keys that give a loss its penalty and its set."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, WithJsonSchema, field_serializer, field_validator
+from pydantic import Field, ValidationError, WithJsonSchema, field_serializer, field_validator
 
 from sketchrun.core.errors import InputError, unknown
 from sketchrun.core.parts import NonNegativeNumber, Settings
@@ -26,10 +26,15 @@ class PenaltyKeys(Settings):
     constraint: Nested | None = None
     """A set for the coefficients, such as nonnegative or {kind: lasso, radius: 3}."""
 
-    @field_validator("penalty_weights", mode="before")
+    @field_validator("penalty_weights", mode="wrap")
     @classmethod
-    def _plain_weights(cls, value: Any) -> Any:
-        return value.tolist() if hasattr(value, "tolist") else value
+    def _plain_weights(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            return validate(value.tolist() if hasattr(value, "tolist") else value)
+        except ValidationError:
+            raise ValueError(
+                "Input should be one list of numbers of 0 or more, or such numbers by column name"
+            ) from None
 
     @field_validator("constraint", mode="before")
     @classmethod

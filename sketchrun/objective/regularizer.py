@@ -105,9 +105,9 @@ class Regularizer:
         return Face(face.free & ~held, face.normals, own * (face.free & ~held))
 
     def subgradient(self, x: np.ndarray, near: np.ndarray, scale: Any = 1.0) -> np.ndarray:
-        """Of the scaled ℓ1 term at x, nearest to `near`. Where the set fixes a sign, it has that."""
+        """Of the scaled ℓ1 term at x, nearest to `near`, with any sign that the set fixes."""
         (lower, upper), limit = self.constraint.coordinate_bounds(), scale * self.level
-        if np.isscalar(lower) and np.isscalar(upper) and lower < 0 < upper:  # as most sets are
+        if isinstance(lower, float) and isinstance(upper, float) and lower < 0 < upper:  # most sets
             return np.where(x == 0, np.minimum(np.maximum(near, -limit), limit), np.sign(x) * limit)
         signs = np.where(lower >= 0, 1.0, np.where(upper <= 0, -1.0, np.sign(x)))
         return np.where(signs == 0, np.clip(near, -limit, limit), signs * limit)

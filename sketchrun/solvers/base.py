@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.parts import Part, Registry
+from sketchrun.core.parts import Part, Registry, name_of
 from sketchrun.objective import LossProgram, Objective, Problem, Program
 from sketchrun.planning import Shape
 from sketchrun.solvers.solution import Phases, Solution
@@ -48,7 +48,8 @@ class Solver(Part):
 
     def require(self, problem: Problem) -> None:
         if not self.takes(problem):
-            posed = f"{problem.name} as it is posed here" if problem.is_combined else problem.name
+            name = name_of(problem)
+            posed = f"{name} as it is posed here" if problem.is_combined else name
             raise InputError(f"the solver {self.name} does not take {posed}; try auto")
 
     def fits(self, objective: Objective, shape: Shape) -> bool:

@@ -68,7 +68,7 @@ class Semismooth(BuiltIn):
             inside = program.constraint.project(x + augmented.shift)
             normal, apart = (
                 stiffness * (x + augmented.shift - inside),
-                np.linalg.norm(R @ (x - inside)),
+                float(np.linalg.norm(R @ (x - inside))),
             )
             if apart <= _SETTLED * free.scale(x) / 100 or (
                 apart >= last and apart <= augmented.goal
@@ -124,6 +124,7 @@ class _Augmented(Model):
             return np.empty((0, len(v)))
         typical = self.program.scale(v) / nonzero(self.program.norms) / len(v)
         sizes = np.maximum(np.abs(v), np.minimum(typical, np.abs(v).max()))
+        sizes[sizes == 0] = sizes.max() or np.abs(outside).max()
         steps = _DIFFERENCE * sizes * np.where(outside < 0, -1, 1)  # outward, so as to meet no kink
         J = (
             np.array([self._outside(v + step) - outside for step in np.diag(steps)])

@@ -1,5 +1,7 @@
 """Answers that were once wrong, uncertified or silent, each with others of its kind."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,6 +30,7 @@ def test_a_wide_fit_with_an_intercept_has_the_least_norm(weighted, problem, form
         assert fit.status == "optimal"
         assert_allclose(fit.coefficients, np.linalg.pinv(Z - Z.mean(0), 1e-10) @ y, atol=1e-8)
         assert "15 rows cannot determine 61 coefficients" in fit.notes[-1]
+        assert fit.notes[-1].endswith("least norm")
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "full"}, {"intercept": True}], ids=str)
@@ -177,3 +180,57 @@ def test_excluded_assets_have_the_weight_zero(keys, rng):
         returns = 0.01 * (rng.normal(size=(250, 60)) + market - market.mean(axis=0))
         weights = solve(returns, None, sketchrun.Portfolio(**keys)).coefficients
         assert not ((weights != 0) & (np.abs(weights) < 1e-12)).any()
+
+
+def test_prices_among_returns_or_as_the_target_get_a_note(rng):
+    prices = 50 * np.cumprod(1 + 0.01 * rng.normal(size=(300, 6)), axis=0)
+    returns, index = prices[1:] / prices[:-1] - 1, prices[1:, 0]
+    assert "the target's values look like prices" in solve(returns, index, "portfolio").notes[0]
+    assert "'x7' look like prices" in solve(np.c_[returns, index], None, "portfolio").notes[0]
+    assert not solve(np.c_[returns, np.full(299, 1e-4)], returns[:, 0], "portfolio").notes
+
+
+def test_the_best_assets_return_is_reachable_whatever_its_last_digit(rng):
+    returns = 0.01 * rng.normal(size=(250, 5)) + 0.001
+    best = returns.mean(axis=0)
+    fit = solve(returns, None, sketchrun.Portfolio(min_return=best.max() * (1 + 1e-15)))
+    assert_allclose(fit.coefficients, best == best.max(), atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["quantile", "linf", {"kind": "cvar", "share": 0.2}])
+def test_a_kink_whose_coefficients_have_no_square_is_fitted_or_refused(kind, rng):
+    A, y = rng.normal(size=(40, 3)), rng.normal(size=40)
+    plain = solve(A, y, kind, intercept=True).coefficients
+    assert_allclose(solve(1e-100 * A, 1e100 * y, kind, intercept=True).coefficients, 1e200 * plain)
+    with pytest.raises(InputError, match=r"'x1' reaches .* too small"):
+        solve(1e-120 * A, 1e120 * y, kind, intercept=True)
+
+
+@pytest.mark.parametrize("lambda_", [0, 1])
+@pytest.mark.parametrize(
+    ("kind", "classes", "kept"),
+    [("logistic", 2, 1), ("logistic", 3, 2), ("multinomial", 3, 2), ("multinomial", 5, 2)],
+)
+def test_a_class_without_weight_leaves_the_intercept_no_optimum(kind, classes, kept, lambda_, rng):
+    A, labels = rng.normal(size=(150, 3)), rng.integers(0, classes, 150)
+    problem = {"kind": kind, "lambda": lambda_}
+    fit = partial(solve, A, labels, problem, intercept=True)
+    if lambda_:
+        assert f"'{classes - 1}' have no weight" in fit(weights=1.0 * (labels < kept)).notes[-1]
+    else:
+        with pytest.raises(InputError, match="all rows of a class have the weight 0"):
+            fit(weights=1.0 * (labels < kept))
+    assert not fit(weights=np.where(labels < kept, 1, 1e-6)).notes
+
+
+@pytest.mark.parametrize("kind", ["poisson", "gamma"])
+def test_an_exposure_in_place_of_its_logarithm_is_refused(kind, rng):
+    A, exposure = rng.normal(size=(40, 3)), rng.uniform(1, 2000, 40)
+    with pytest.raises(InputError, match="give the logarithm of an exposure"):
+        solve(A, exposure / 100, kind, offset=exposure)
+
+
+def test_a_sketch_too_small_to_judge_gets_a_note(rng):
+    A = rng.normal(size=(300, 40))
+    problem, counts = {"kind": "poisson", "lambda": 0.01}, rng.poisson(np.exp(A[:, 0]))
+    assert "too small" in solve(A, counts, problem, intercept=True, m=10, rng=0).notes[-1]

@@ -9,6 +9,9 @@ from scipy.optimize import linprog
 
 import sketchrun
 from sketchrun.certify import certify
+from sketchrun.certify.losses import duality_gap
+from sketchrun.certify.quadratic import QuadraticModel
+from sketchrun.certify.squares import model_at
 from sketchrun.data.dataset import Dataset
 from sketchrun.linalg.cholesky import factorize
 from sketchrun.linalg.matrix import Dense
@@ -190,3 +193,62 @@ def test_a_loss_outside_its_set_is_not_certified(constraint):
     data = Dataset(*regression())
     free = Auto().solve(PROBLEMS["logistic"]().program(data)).x
     assert certify(PROBLEMS["logistic"](constraint=constraint).program(data), free).gap == np.inf
+
+
+@pytest.mark.parametrize("kind", ["square", "logistic", "l1", "hinge"])
+def test_a_wrong_intercept_shows_in_the_gap(kind):
+    """The columns are too small to matter, so only the intercept's own term can show it."""
+    A, y = regression(60, 3)
+    program = PROBLEMS[kind](lambda_=1).program(Dataset(1e-9 * A, y + 1, intercept=True))
+    found = Auto().solve(program)
+    x = found.x - [[0], [0], [0], [0.3]]
+    excess = program.objective(x) - program.objective(found.x)
+    assert 1e-3 < excess <= duality_gap(program, x, found.dual)
+
+
+def test_so_it_does_beside_an_l1_penalty():
+    A, y = regression(60, 3)
+    loss = PROBLEMS["l1"](lambda_=1, l1_ratio=0.5)
+    program, x = loss.program(Dataset(1e-9 * A, y + 1, intercept=True)), np.zeros((4, 1))
+    excess = program.objective(x) - program.objective(Auto().solve(program).x)
+    assert 1e-3 < excess <= duality_gap(program, x, -np.sign(program.y))
+
+
+@pytest.mark.parametrize("keys", [{}, {"constraint": {"kind": "l2_ball", "radius": 1e30}}])
+@pytest.mark.parametrize("unit", [1, 1e-20])
+def test_a_column_without_curvature_is_judged_in_its_own_unit(unit, keys):
+    """The second column's rows are all beyond Huber's threshold."""
+    A, y = np.zeros((12, 2)), np.array([*np.linspace(-0.5, 0.5, 9), 50, 50, 50])
+    A[:9, 0], A[9:, 1] = 1, unit
+    program = PROBLEMS["huber"](threshold=1, **keys).program(Dataset(A, y))
+    assert certify(program, np.zeros((2, 1))).gap >= 0.99
+
+
+def test_a_slight_violation_on_a_column_of_time_stamps_is_not_rounding():
+    A, y = regression()
+    A[:, 0] = 1.7e12 * np.abs(A[:, 0])
+    program = sketchrun.NonNegative().program(Dataset(A, y - 1e-12 * A[:, 0]))
+    x = Auto().solve(program).x
+    x[0] = -1e-12
+    assert certify(program, x).gap == np.inf
+
+
+def test_a_set_that_only_cvxpy_knows_gets_a_true_bound():
+    class Slab(sketchrun.Constraint):
+        def cvxpy(self, x):
+            return [x.sum() <= 0.1]
+
+    program = Slab().program(Dataset(*regression()))
+    best = Auto().solve(program).x
+    x = best - 0.01
+    assert 1e-4 < 1 - program.objective(best) / program.objective(x) <= certify(program, x).gap
+
+
+def test_a_face_too_large_to_factor_gets_a_true_bound(monkeypatch):
+    monkeypatch.setattr(QuadraticModel, "_can_gather", lambda *_: False)
+    A, y = regression(30, 60)
+    program = PROBLEMS["penalized_lasso"](lambda_=0.1).program(Dataset(A, y))
+    best = Auto().solve(program).x
+    x = best * 1.001
+    excess = program.objective(x) - program.objective(best)
+    assert all(excess <= 1.001 * bound.excess for bound in model_at(program, x).bounds())

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.parts import Positive
+from sketchrun.core.parts import Positive, name_of
 from sketchrun.data.dataset import Dataset
 from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.matrix import Matrix
@@ -125,7 +125,7 @@ class Loss(PenaltyKeys, LossFunction):
         if found := as_columns(data.y).total(first, range(data.matrix.shape[0])):
             (row, column, value, _), count = min(found), sum(one[-1] for one in found)
             others = f", and so are {count - 1:,} more" * (count > 1)
-            text = f"{value:g} is outside the domain of {self.name}{others}"
+            text = f"{value:g} is outside the domain of {name_of(self)}{others}"
             raise data.target_error(row, f"{text}; a target must be {self.target_domain}", column)
 
     def _kernel(self, rows: Matrix, data: Dataset) -> Matrix:

@@ -8,9 +8,13 @@ from pydantic import Field
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import register
 from sketchrun.data.dataset import Dataset
+from sketchrun.data.magnitudes import SAFE, largest_sizes
+from sketchrun.linalg.distributed import as_columns
 from sketchrun.objective.loss_function import Link
 from sketchrun.objective.loss_program import LossProgram
 from sketchrun.objective.losses.smooth import SmoothLoss
+
+_LARGEST_OFFSET = np.log(SAFE)
 
 
 class LogLink(SmoothLoss):
@@ -34,7 +38,17 @@ class LogLink(SmoothLoss):
     def program(self, data: Dataset) -> LossProgram:
         program = super().program(data)
         if data.intercept and not np.all(data.y_mean):
-            raise InputError(f"{self.name} has no optimum, since the target is 0 in every row")
+            which = f" {data.targets[np.argmin(data.y_mean)]!r}" if data.targets else ""
+            raise InputError(
+                f"{self.name} has no optimum, since the target{which} is 0 in every row"
+            )
+        size = 0.0 if data.offset is None else largest_sizes(as_columns(data.offset))[0]
+        if size > _LARGEST_OFFSET:
+            which = f" {data.offset_name!r}" if data.offset_name else ""
+            raise InputError(
+                f"the offset{which} reaches a size of {size:g}, and {self.name} multiplies the "
+                "mean by exp(offset); give the logarithm of an exposure"
+            )
         return program
 
     def value(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -16,6 +16,9 @@ from sketchrun.objective.sets.base import Constraint, smallest, squares_of
 from sketchrun.objective.sets.capped import CappedSimplex, filled, project_with_floor
 from sketchrun.objective.sets.simplex import Simplex, project_on_simplex
 
+_ROUNDING = 1e-13
+"""By this share, the user's own sum of the same returns may differ."""
+
 
 @register("portfolio")
 class Portfolio(Simplex):
@@ -63,13 +66,13 @@ class Portfolio(Simplex):
             return self._capped(mean, self.max_weight)
         if self.min_return is None or self.min_return <= mean.min():
             return self
-        if self.min_return > mean.max():
+        if self.min_return > mean.max() + _ROUNDING * np.abs(mean).max():
             best = data.names[mean.argmax()] if data.names else f"asset {mean.argmax() + 1}"
             raise InputError(
                 f"min_return = {self.min_return:g} cannot be reached: "
                 f"the largest reachable return is {float(mean.max())!r}, by holding only {best}"
             )
-        return FlooredSimplex(surplus=mean - self.min_return)
+        return FlooredSimplex(surplus=mean - min(self.min_return, mean.max()))
 
     def _capped(self, mean: np.ndarray, cap: float) -> CappedSimplex:
         if cap * len(mean) < 1 - SLACK / 2:
@@ -78,12 +81,13 @@ class Portfolio(Simplex):
                 f"it must be at least {1 / len(mean):.4g}"
             )
         reachable = float(mean @ filled(np.argsort(-mean), cap))
-        if self.min_return is not None and self.min_return > reachable:
+        rounding = _ROUNDING * np.abs(mean).max()
+        if self.min_return is not None and self.min_return > reachable + rounding:
             raise InputError(
                 f"min_return = {self.min_return:g} cannot be reached with max_weight = {cap:g}: "
                 f"the largest reachable return is {reachable!r}"
             )
-        floor = mean if self.min_return is None else self.min_return
+        floor = mean if self.min_return is None else min(self.min_return, reachable)
         return CappedSimplex(cap=cap, surplus=mean - floor)
 
     def coefficients(self, data: Dataset, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
