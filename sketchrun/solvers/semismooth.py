@@ -66,13 +66,11 @@ class Semismooth(BuiltIn):
             search = exact(0.01, 1.0 if program.penalty.l1 else np.inf)
             x = descend(Iterate(augmented, x), augmented, search, _STEPS)[0].x
             inside = program.constraint.project(x + augmented.shift)
-            normal, apart = (
-                stiffness * (x + augmented.shift - inside),
-                float(np.linalg.norm(R @ (x - inside))),
-            )
-            if apart <= _SETTLED * free.scale(x) / 100 or (
-                apart >= last and apart <= augmented.goal
-            ):
+            normal = stiffness * (x + augmented.shift - inside)
+            apart, cost = float(np.linalg.norm(R @ (x - inside))), free.objective(inside)
+            is_settled = apart <= _SETTLED * free.scale(x) / 100 or last <= apart <= augmented.goal
+            # A perfect fit is certified only by a residual that is all rounding.
+            if is_settled and (cost > augmented.goal**2 or free.is_zero(4 * cost, inside)):
                 break
             last, stiffness = apart, stiffness * (10 if apart > last / 30 else 1)
         # The ℓ1 term's zeros are exact in x, and the set's in its projection.
