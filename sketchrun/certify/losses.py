@@ -313,18 +313,21 @@ def _balanced(point: _Point) -> np.ndarray:
     weights = np.broadcast_to(program.weights, (len(program.y), 1))
     z = np.zeros(w.shape) if point.dual is None else point.dual / nonzero(weights)
 
-    def total(shift: float, j: int) -> float:
-        near = weights * (z[:, [j]] + shift)
-        return float(program.column(j).dual_point(w[:, [j]], near)[0].sum())
-
     def shift(j: int) -> float:
-        width = 2 + np.abs(z).max()
-        if total(-width, j) * total(width, j) > 0:
+        width, own = 2 + np.abs(z).max(), (program.column(j), w[:, [j]], z[:, [j]], weights)
+        if _dual_sum(-width, *own) * _dual_sum(width, *own) > 0:
             point.is_balanced = False
             return 0.0
-        return brentq(total, -width, width, (j,), 1e-17, disp=False)
+        return brentq(_dual_sum, -width, width, own, 1e-17, disp=False)
 
     return weights * (z + np.array([shift(j) for j in range(len(z.T))]))
+
+
+def _dual_sum(
+    shift: float, program: LossProgram, w: np.ndarray, z: np.ndarray, weights: Any
+) -> float:
+    """No closure, since `brentq` leaves its function in a reference cycle, with all it holds."""
+    return float(program.dual_point(w, weights * (z + shift))[0].sum())
 
 
 def _is_feasible(program: LossProgram, x: np.ndarray) -> bool:

@@ -74,11 +74,15 @@ class LeastSquares(Program, Generic[C]):
         named = self.named or (None if self.penalty.l1 else self.constraint)
         return Objective(None, self.penalty, self.constraint, named)
 
-    @lazy
+    @property
     def data_term(self) -> LeastSquares:
         """The rows that a sketch mixes: all but the penalty's."""
+        return self._above_penalty or self  # cached, `self` would keep its matrix in a cycle
+
+    @lazy
+    def _above_penalty(self) -> LeastSquares | None:
         if not (self.penalty.l2 and isinstance(self.A, Stacked)):
-            return self
+            return None
         return LeastSquares(self.A.top, self.y[: self.A.split], self.constraint)
 
     @property

@@ -1,5 +1,7 @@
 """Answers that were once wrong, uncertified or silent, each with others of its kind."""
 
+import gc
+import weakref
 from functools import partial
 
 import numpy as np
@@ -234,3 +236,25 @@ def test_a_sketch_too_small_to_judge_gets_a_note(rng):
     A = rng.normal(size=(300, 40))
     problem, counts = {"kind": "poisson", "lambda": 0.01}, rng.poisson(np.exp(A[:, 0]))
     assert "too small" in solve(A, counts, problem, intercept=True, m=10, rng=0).notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("problem", "m"),
+    [
+        ("least_squares", 20),
+        ("nonnegative", 20),
+        ("poisson", None),
+        ({"kind": "l1", "lambda": 1}, None),
+    ],
+)
+def test_the_matrix_is_freed_without_a_garbage_collection(problem, m, rng):
+    """A sweep's workers would otherwise grow by one instance after another."""
+    A, y = rng.normal(size=(200, 3)), rng.poisson(2, 200)
+    is_held = weakref.ref(A)
+    gc.disable()
+    try:
+        solve(A, y, problem, m=m, intercept=m is None, rng=0)
+        del A
+        assert is_held() is None
+    finally:
+        gc.enable()

@@ -126,12 +126,14 @@ class Quantile(TwoSlopes):
             spread = np.sqrt((each * (rest - mean) ** 2).sum() / count)
             radius = 2 * spread / np.sqrt(min(self.level, 1 - self.level))  # by Chebyshev's bound
 
-            def surplus(w: float) -> float:
+            def surplus(w: float, each: Any, rest: Any) -> float:
                 return float((each * (rest <= w)).sum() - self.level * count)
 
-            if not surplus(mean - radius) < 0:
+            if not surplus(mean - radius, each, rest) < 0:
                 return float(mean)
-            return brentq(surplus, mean - radius, mean + radius, xtol=1e-13 * spread, disp=False)
+            return brentq(
+                surplus, mean - radius, mean + radius, (each, rest), 1e-13 * spread, disp=False
+            )
 
         return np.array([quantile((y - offset)[:, [j]]) for j in range(y.shape[1])])
 
