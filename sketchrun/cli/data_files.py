@@ -15,6 +15,7 @@ from sketchrun.config.node import placed
 from sketchrun.core.errors import InputError
 from sketchrun.files import DataFile
 from sketchrun.fitting import DEFAULT_DELTA, DEFAULT_SKETCH
+from sketchrun.methods.base import default_method
 from sketchrun.objective import Constraint
 
 _SETTING = re.compile(r"`(\w+)(?:: ([^`]+))?`")
@@ -22,6 +23,8 @@ _SIZES = 8
 _SPAN = 32
 """The largest size over the smallest: enough to take the cost from twice the least to near it."""
 _MOST_DIRECTIONS = 1024
+_NEWTON_STEPS = 5
+"""Given all the steps that it wants, the Newton sketch is exact at every size."""
 
 
 @contextmanager
@@ -45,10 +48,14 @@ def with_sizes(source: str, options: Options) -> Options:
     top = options.load(source).root.value
     data, problem = (choices(section, top[section])[0] for section in ("data", "problem"))
     defaults: dict[str, object] = {"delta": DEFAULT_DELTA}
+    with placed(problem.node):
+        by_steps = "method" not in top and default_method(problem.part, True) == "newton_sketch"
+    if by_steps:
+        defaults["iterations"] = _NEWTON_STEPS
     if "m" not in top:
         with placed(data.node):
             n, d = data.part.load(np.random.default_rng(0), problem.part.target).matrix.shape
-        if isinstance(problem.part, Constraint):  # its rows are sketched
+        if by_steps or isinstance(problem.part, Constraint):  # its rows are sketched
             rows, columns = problem.part.program_shape(n, d)
             least = 2 * columns + 2 if rows >= 4 * columns + 4 else max(rows // _SPAN, 1)
             most = min(rows, _SPAN * least)

@@ -15,7 +15,7 @@ from sketchrun.sketches import CountSketch, Sketch
 from sketchrun.solvers import Phases, Solution, Solver
 
 METHODS: Registry[Method] = Registry("method")
-RIDGE_ALONE = "an ℓ2 penalty on every column: a lambda above 0, no l1_ratio and no constraint"
+RIDGE_ALONE = "an ℓ2 penalty on every column (a lambda above 0, no l1_ratio and no constraint)"
 
 
 class Method(Part):

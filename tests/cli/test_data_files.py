@@ -105,6 +105,12 @@ def test_a_sweep_chooses_its_sizes_and_records_them(cli, penguins):
     assert "countsketch" in cli(*command[1:], "--dry-run").out
 
 
+def test_a_sweep_of_the_newton_sketch_shows_what_its_size_buys(cli, penguins):
+    assert cli("sweep", *MASS, "--problem", "gamma", "--trials", 3).code == 0
+    errors = pd.read_csv("results/penguins/trials.csv").groupby("m")["error"].median()
+    assert errors.index.min() > 10 and errors.iloc[0] > 10 * errors.iloc[-1] > 1e-12
+
+
 def test_a_forecast_of_a_file(cli, penguins):
     code, out, err = cli("forecast", *MASS, "--delta", 0.05, "--json")
     assert code == 0 and json.loads(out), err
