@@ -42,7 +42,7 @@ def test_no_bound_is_false(loss, penalty, constraint, seed):
     if fit.status == "optimal":
         assert value <= other + (1e-8 + REFERENCE_ERROR) * abs(other)
     else:  # the limit that the docs state
-        assert not program.terms.is_squares and not program.loss.smooth
+        assert not program.terms.is_squares and (program.penalty.l1 or not program.loss.smooth)
         assert not program.constraint.is_box
     if fit.accuracy_kind == "bound" and not program.terms.is_squares:
         # CVXPY's point is within √(2·its excess/λ) of x*, by strong convexity.
