@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sketchrun.core.lazy import lazy
 from sketchrun.linalg.cholesky import factorize, is_factorable
 from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Dense, Matrix, Sparse
@@ -41,8 +42,11 @@ class Coupled(Matrix):
         """Where one class's rows meet another's columns."""
 
         def scales(_: Matrix, q: np.ndarray) -> np.ndarray:
-            others = np.delete(_shares(q), row, axis=1).sum(axis=1)  # 1 − share would round to 0
-            return np.sqrt(q[:, row]) * (others if row == column else -_shares(q)[:, column])
+            shares = _shares(q)
+            if row != column:
+                return np.sqrt(q[:, row]) * -shares[:, column]
+            others = np.delete(shares, row, axis=1).sum(axis=1)  # 1 − share would round to 0
+            return np.sqrt(q[:, row]) * others
 
         return Weighted(self.inner, self.inner.by_row(scales, self.q), self.ones)
 
@@ -77,7 +81,7 @@ class Coupled(Matrix):
         others = _shares(self.q) @ (1 - np.eye(self.classes))
         return np.concatenate([self._plain.column_squares(each) for each in (self.q * others).T])
 
-    @property
+    @lazy
     def _plain(self) -> Matrix:
         return Weighted(self.inner, np.ones(len(self.q)), self.ones)
 

@@ -88,10 +88,14 @@ class FeasibleSteps(FreeSteps):
                 self.last = self.dual = None
                 return Step(inside - x, -2 * float(shift @ shift), inside, -shift)
         target = x.copy()
-        target[held] = self._solved(x[held], shift, cost, penalty)
-        if self.free is not None:
-            rest = -shift - self.rows @ (target - x)
-            target[self.free] += self._of_free()[1] @ rest
+        if self.free is None:
+            target[held] = self._solved(self.rows, x, shift, cost, penalty)
+        else:  # minimising over the free coordinates projects their columns out
+            (Q, inverse), R = self._of_free(), self.rows[:, held]
+            before, R = np.linalg.norm(R, axis=0), R - Q @ (Q.T @ R)
+            R *= np.linalg.norm(R, axis=0) > null_level(len(before)) * nonzero(before)
+            target[held] = self._solved(R, x[held], shift - Q @ (Q.T @ shift), cost, penalty)
+            target[self.free] += inverse @ (-shift - self.rows @ (target - x))
         whitened = self.rows @ (target - x)
         return Step(target - x, -2 * float(whitened @ whitened), target, whitened)
 
@@ -109,14 +113,8 @@ class FeasibleSteps(FreeSteps):
         return U, (Vt / norms).T / s @ U.T
 
     def _solved(
-        self, x: np.ndarray, shift: np.ndarray, cost: float, penalty: Penalty
+        self, R: np.ndarray, x: np.ndarray, shift: np.ndarray, cost: float, penalty: Penalty
     ) -> np.ndarray:
-        R = self.rows
-        if self.free is not None:  # minimising over those projects their columns out
-            Q, R = self._of_free()[0], R[:, ~self.free]
-            before, R = np.linalg.norm(R, axis=0), R - Q @ (Q.T @ R)
-            R *= np.linalg.norm(R, axis=0) > null_level(len(x)) * nonzero(before)
-            shift = shift - Q @ (Q.T @ shift)
         # A last row of constant residual keeps the model's certificate relative to the cost.
         y = np.append(R @ x - shift, np.sqrt(max(cost - shift @ shift, 1e-6 * cost)))
         A = Dense(np.vstack([R, np.zeros(len(x))]))
