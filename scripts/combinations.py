@@ -10,7 +10,7 @@ from scipy import sparse
 import sketchrun
 from sketchrun.api.solving import part_of
 from sketchrun.core.reserved import is_built_in
-from sketchrun.fitting.distributed import require_summable
+from sketchrun.fitting.instance import require_summable
 from sketchrun.methods import METHODS
 from sketchrun.objective import PROBLEMS
 

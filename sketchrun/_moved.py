@@ -7,6 +7,9 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "sketchrun.data.convolution": "sketchrun.data.feature_maps.convolution",
+    "sketchrun.data.fourier": "sketchrun.data.feature_maps.fourier",
+    "sketchrun.data.images": "sketchrun.data.feature_maps.images",
     "sketchrun.files.indicators": "sketchrun.model.encoder",
     "sketchrun.problems.constraints": "sketchrun.objective.sets",
     "sketchrun.problems": "sketchrun.objective",

@@ -128,7 +128,7 @@ def median(n: int = 200_000, d: int = 50) -> Iterator[Row]:
     A = rng.standard_normal((n, d))
     y = A @ rng.standard_normal(d) + rng.standard_t(3, n)
     ours, found = _timed(lambda: sketchrun.solve(A, y, "quantile", intercept=True))
-    with mock.patch("sketchrun.solvers.interior.on_a_band", return_value=None):
+    with mock.patch("sketchrun.solvers.nonsmooth.interior.on_a_band", return_value=None):
         theirs, peer = _timed(lambda: sketchrun.solve(A, y, "l1", intercept=True))
     assert found.status == "optimal"
     error = f"apart by {_apart(found.coefficients, peer.coefficients):.0e}"

@@ -19,14 +19,14 @@ from sketchrun.core.streams import digest, seed_of, stream
 from sketchrun.data.dataset import Dataset
 from sketchrun.data.prepare import prepare
 from sketchrun.data.source import Source
-from sketchrun.fitting import Instance, Request, Result, instances_of
-from sketchrun.fitting.intercept import on_intercept
-from sketchrun.fitting.reporting import result_and_fits
+from sketchrun.fitting import Instance, Request, Result, fits_of, instances_of, result_of
+from sketchrun.fitting.notes import on_intercept
 from sketchrun.inference.asking import kind_of, require_known
 from sketchrun.intake.memory import InMemory
 from sketchrun.methods import Draw, Method, default_method
 from sketchrun.objective import Problem
 from sketchrun.sketches import Sketch
+from sketchrun.sketches.sparse import CountSketch
 from sketchrun.solvers import Solver
 
 if TYPE_CHECKING:
@@ -127,10 +127,11 @@ def solve(
     labels = {"cluster": cluster, "absorb": absorb}
     source = in_memory(A, y, intercept, standardize, weights=weights, offset=offset, labels=labels)
     posed, solving = part_of("problem", problem), part_of("solver", solver or "auto")
-    way = part_of("method", method or default_method(posed.part, bool(size.m or sketch)))
+    is_named = bool(size.m or sketch or method)
+    way = part_of("method", method or default_method(posed.part)) if is_named else None
     require_fit(posed.part, source.part.intercept, way, solving)
-    draw = _draw(source.part, seed, part_of("sketch", sketch).part if sketch else None, way.part)
-    chosen = way.part if size.m or sketch or method else None
+    chosen = way.part if way else None
+    draw = _draw(source.part, seed, part_of("sketch", sketch).part if sketch else None, chosen)
     request = Request(chosen, draw, solving.part, size.m, size.delta)
     data = dataset_of(source, posed.part, seed)
     instances = _instances(data, posed, request)
@@ -186,12 +187,12 @@ def _result(
         from sketchrun.inference.absorbing import absorbing
 
         return absorbing(data, problem, request, kind, perf_counter() - began)
-    result, fits = result_and_fits(data, instances, request, perf_counter() - began)
+    result = result_of(data, fits := fits_of(instances, request), request, began)
     if not kind:
         return result
     from sketchrun.inference.errors import with_errors
 
-    return with_errors(result, kind, instances, fits, request)
+    return with_errors(result, kind, fits, request)
 
 
 def in_memory(A: Any, y: Any, intercept: bool, standardize: bool, **beside: Any) -> Choice[Source]:
@@ -225,6 +226,6 @@ def checked_size(m: int | None, delta: float | None) -> _Size:
     return size
 
 
-def _draw(source: Source, seed: int, sketch: Sketch | None, method: Method) -> Draw:
-    sketch = sketch or method.usual_sketch()
+def _draw(source: Source, seed: int, sketch: Sketch | None, method: Method | None) -> Draw:
+    sketch = sketch or (method.usual_sketch() if method else CountSketch())
     return Draw(sketch, digest(source.origin(seed), 0, digest(sketch.settings())))

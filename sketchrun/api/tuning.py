@@ -24,7 +24,7 @@ from sketchrun.fitting import Request
 from sketchrun.linalg.distributed import is_dask
 from sketchrun.methods import Draw
 from sketchrun.objective import Problem
-from sketchrun.sketches import CountSketch
+from sketchrun.sketches.sparse import CountSketch
 from sketchrun.solvers import Solver
 from sketchrun.tuning import Folds, Grid, Paths, Tuning, solve_paths, tuned
 from sketchrun.tuning.choosing import Scores
@@ -121,7 +121,7 @@ def tune_parts(
         key = key or key_of(problem.part)
     with placed(solver.node):
         solver.part.require(Grid(problem.part, key, np.ones(1)).at(1.0))
-    needs_positive = key == "radius" or getattr(problem.part, "kernel", None)
+    needs_positive = key == "radius" or problem.part.is_kernel
     if needs_positive and not np.all(values):
         what = "a radius" if key == "radius" else "the lambda of a kernel"
         raise InputError(f"values: {what} must be above 0")

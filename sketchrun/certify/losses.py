@@ -132,7 +132,7 @@ class _Point:
         if program.terms.is_ridge:
             size = program.norm(gradient) + np.linalg.norm(rounding)
             gap = excess + size**2 / (2 * program.penalty.l2)
-            if program.samples is not program.A and program.loss.is_quadratic:
+            if program.is_kernel and program.loss.is_quadratic:
                 gap = min(gap, self._gap_of_weights())
             return Bound(max(gap, 0.0) if gap >= -np.inf else np.inf)
         regularizer, ridge = program.regularizer, program.penalty.l2 * program.penalty.factors
@@ -149,7 +149,7 @@ class _Point:
     def _gap_of_weights(self) -> float:
         """Kernel ridge's gap at the dual point −λx: half the system's squared residual."""
         program, d = self.program, self.program.d
-        weights = program.weights + np.zeros((d, 1))
+        weights = program.each_weight
         if self.x[:d][weights[:, 0] == 0].any():
             return np.inf
         # An intercept asks that the dual point sum to zero.
@@ -162,7 +162,7 @@ class _Point:
         """A Hessian is not formed for a point that its gradient shows to be far off."""
         program = self.program
         allowed = program.tolerance * self.size
-        if program.samples is not program.A or not self.sums.excess <= allowed:
+        if program.is_kernel or not self.sums.excess <= allowed:
             return False
         if not (program.loss.smooth and program.terms.is_unconstrained):
             return True
@@ -326,7 +326,7 @@ def _balanced(point: _Point) -> np.ndarray:
     from scipy.optimize import brentq
 
     program, w = point.program, point.program.predictions(point.x)
-    weights = np.broadcast_to(program.weights, (len(program.y), 1))
+    weights = program.each_weight
     z = np.zeros(w.shape) if point.dual is None else point.dual / nonzero(weights)
 
     def shift(j: int) -> float:

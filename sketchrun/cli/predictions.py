@@ -18,15 +18,14 @@ from sketchrun.config.node import Node
 from sketchrun.config.values import build
 from sketchrun.core.errors import InputError
 from sketchrun.core.writing import replace_files
-from sketchrun.data.convolution import Convolution
 from sketchrun.data.dataset import chosen_class
+from sketchrun.data.feature_maps.convolution import Convolution
 from sketchrun.data.source import Source
 from sketchrun.files import DataFile
 from sketchrun.files.formats.parquet import Files
 from sketchrun.files.listing import can_be_streamed
 from sketchrun.files.new_rows import Batch, read_new_rows
-from sketchrun.fitting import Result, load
-from sketchrun.fitting.result import probabilities
+from sketchrun.fitting.result import Result, load, probabilities
 from sketchrun.fitting.score import RunningScore
 from sketchrun.linalg.matrix import spans
 from sketchrun.model.encoder import encode

@@ -14,7 +14,7 @@ from sketchrun.config.one_point import one_point
 from sketchrun.core.errors import InputError
 from sketchrun.core.writing import replace_files
 from sketchrun.fitting import Result
-from sketchrun.objective import Constraint, Problem
+from sketchrun.objective import Problem
 
 
 def solve(
@@ -70,7 +70,7 @@ def _write(result: Result, out: Path) -> None:
 
 
 def _print_summary(result: Result, problem: Problem, out: Path | None) -> None:
-    lines, by_cost = {}, isinstance(problem, Constraint)
+    lines, by_cost = {}, problem.is_squares
     if result.score is not None:
         score = result._recipe.measure.worded(result.score)
         lines["fit"] = f"{score}, on the rows that were fitted"

@@ -13,15 +13,15 @@ from sketchrun.config.choices import choices
 from sketchrun.config.data_file import is_data_file
 from sketchrun.config.node import placed
 from sketchrun.core.memory import in_words, total_memory
-from sketchrun.fitting import DEFAULT_DELTA, DEFAULT_SKETCH
+from sketchrun.fitting import DEFAULT_DELTA
 from sketchrun.methods import default_method
-from sketchrun.objective import Constraint
 from sketchrun.report.overview import Table, tables
 from sketchrun.results.curves import spelled
 from sketchrun.results.folder import Results
 from sketchrun.runner.execution import workers_for
 from sketchrun.runner.preflight import preflight
 from sketchrun.runner.reuse import COUNTED
+from sketchrun.sketches.sparse import CountSketch
 
 _SIZES = 8
 _SPAN = 32
@@ -96,11 +96,11 @@ def _with_defaults(source: str, options: Options) -> Options:
     if "m" not in top:
         with placed(data.node):
             n, d = data.part.load(np.random.default_rng(0), problem.part.target).matrix.shape
-        if by_steps or isinstance(problem.part, Constraint):  # its rows are sketched
+        if by_steps or problem.part.is_squares:  # its rows are sketched
             rows, columns = problem.part.program_shape(n, d)
             least = 2 * columns + 2 if rows >= 4 * columns + 4 else max(rows // _SPAN, 1)
             most = min(rows, _SPAN * least)
-            defaults["sketch"] = DEFAULT_SKETCH
+            defaults["sketch"] = CountSketch.name
         else:  # its columns are
             most = min(n, d, _MOST_DIRECTIONS)
             least = max(most // _SPAN, 1)

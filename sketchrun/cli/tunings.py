@@ -21,7 +21,7 @@ from sketchrun.config.one_point import one_path
 from sketchrun.config.values import sweep
 from sketchrun.core.errors import InputError
 from sketchrun.intake.describing import TRY_A_CLASSIFIER
-from sketchrun.objective import Unconstrained
+from sketchrun.objective.sets.box import Unconstrained
 from sketchrun.runner.signals import stopping_at_once
 from sketchrun.tuning import Tuning
 

@@ -99,11 +99,12 @@ def choices(
 
 
 def require_fit(
-    problem: Problem, intercept: bool, method: Choice[Method], solver: Choice[Solver]
+    problem: Problem, intercept: bool, method: Choice[Method] | None, solver: Choice[Solver]
 ) -> None:
     """Refuse a method or a solver that cannot take the problem, at the place that names it."""
-    with placed(method.node):
-        method.part.require(problem, intercept)
+    if method:
+        with placed(method.node):
+            method.part.require(problem, intercept)
     with placed(solver.node):
         solver.part.require(problem)
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from sketchrun.config.bundled import bundled_configs
 from sketchrun.config.node import Node
-from sketchrun.core.parts import canonical
 from sketchrun.files.formats import SUFFIXES
 from sketchrun.files.listing import names_parquet_files
 from sketchrun.files.opening import decode
@@ -47,9 +46,7 @@ def root_of(path: Path) -> Node:
 def with_intercept(root: Node) -> Node:
     """The config with an intercept, unless the user said no or the problem has no target."""
     data, problem = root.value["data"], root.value["problem"].plain()
-    kind = PROBLEMS.classes.get(
-        canonical(problem.get("kind") if isinstance(problem, dict) else problem)
-    )
+    kind = PROBLEMS.get(problem.get("kind") if isinstance(problem, dict) else problem)
     if not isinstance(data.value, dict) or (kind and kind.target == "none"):
         return root
     data = data.holding({"intercept": Node(True, "")} | data.value)

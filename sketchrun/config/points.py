@@ -16,7 +16,7 @@ from sketchrun.core.reserved import is_built_in
 from sketchrun.data.source import Source
 from sketchrun.fitting import Instance
 from sketchrun.methods import Method, default_method
-from sketchrun.methods.right import Adaptive
+from sketchrun.methods.right.subspaces import Adaptive
 from sketchrun.objective import Problem
 from sketchrun.sketches import Sketch
 from sketchrun.solvers import Solver

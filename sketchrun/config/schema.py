@@ -52,7 +52,7 @@ def _classes(section: str) -> list[type[Part]]:
 
 def _section(section: str) -> Schema:
     naming_key, registry = all_sections()[section]
-    name = {"enum": list(registry.classes)}
+    name = {"enum": sorted(registry.classes)}
     names = {"anyOf": [name, {"type": "array", "items": name}]}
     part = {"anyOf": [name, _closed_object({naming_key: names} | _keys(_classes(section)))]}
     return {"anyOf": [part, {"type": "array", "items": part}]}

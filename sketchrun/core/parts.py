@@ -127,23 +127,26 @@ P = TypeVar("P", bound=Part)
 
 
 class Registry(Generic[P]):
-    """The classes of one kind of part, by name. Those of `package` are imported on first use."""
+    """The classes of one kind of part, by name. Its package is imported only to look for one."""
 
-    def __init__(self, what: str, package: str | None = None) -> None:
+    def __init__(self, what: str, package: str) -> None:
         self.what, self.package = what, package
         self.imported: dict[str, type[P]] = {}
         """The classes that have registered so far."""
 
     @lazy
     def classes(self) -> dict[str, type[P]]:
-        if self.package:
-            register_package(self.package)
+        """All of them. Every module is imported, so that a new part needs no mention elsewhere."""
+        for module in pkgutil.walk_packages(
+            import_module(self.package).__path__, f"{self.package}."
+        ):
+            import_module(module.name)
         return self.imported
 
     def add(self, name: str, cls: type[P]) -> None:
         """Enter a class. Only a built-in one that is not reserved gives up its name."""
         # Any other class must meet all the package's names, even if nothing has asked for those.
-        is_of_package = self.package and cls.__module__.startswith(f"{self.package}.")
+        is_of_package = cls.__module__.startswith(f"{self.package}.")
         key, classes = canonical(name), self.imported if is_of_package else self.classes
         taken = classes.get(key, cls)
         gives_way = is_built_in(taken) and key not in RESERVED
@@ -152,9 +155,13 @@ class Registry(Generic[P]):
         cls.name, classes[key] = key, cls
 
     def __getitem__(self, name: object) -> type[P]:
-        if canonical(name) not in self.classes:
+        if (found := self.get(name)) is None:
             raise InputError(unknown(self.what, name, self.classes))
-        return self.classes[canonical(name)]
+        return found
+
+    def get(self, name: object) -> type[P] | None:
+        at_hand = vars(self).get("classes", self.imported)
+        return at_hand.get(canonical(name)) or self.classes.get(canonical(name))
 
 
 def register(name: str) -> Callable[[type[P]], type[P]]:
@@ -187,9 +194,3 @@ def register(name: str) -> Callable[[type[P]], type[P]]:
         return cls
 
     return add
-
-
-def register_package(package: str) -> None:
-    """Import every module of a package, so that a new part's file needs no mention elsewhere."""
-    for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
-        import_module(module.name)

@@ -1,5 +1,7 @@
 """Standardising and feature maps. Test rows and new rows are mapped as the training rows are."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,10 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from sketchrun.core.errors import InputError
-from sketchrun.data.convolution import Architecture, learn
+from sketchrun.data import feature_maps
 from sketchrun.data.dataset import LARGE, Dataset
-from sketchrun.data.footprint import Footprint
-from sketchrun.data.fourier import FourierFeatures
 from sketchrun.data.magnitudes import require_magnitudes
 from sketchrun.linalg.matrix import Dense, Matrix, as_matrix
 from sketchrun.linalg.views import Shifted, constant_columns
@@ -26,7 +26,7 @@ def prepare(
     standardize: bool = False,
     features: tuple[int, float] | None = None,
     rng: np.random.Generator | None = None,
-    layer: Architecture | None = None,
+    layer: feature_maps.Architecture | None = None,
 ) -> Dataset:
     """Apply the convolutional `layer`, standardise, and map to Fourier features, as asked.
 
@@ -34,9 +34,9 @@ def prepare(
     """
     require_magnitudes(data)
     if layer or features:
-        Footprint.of(data, layer, features[0] if features else 0).require()
+        feature_maps.Footprint.of(data, layer, features[0] if features else 0).require()
     if layer:
-        learnt, train = learn(layer, data.matrix, np.random.default_rng(rng))
+        learnt, train = feature_maps.learn(layer, data.matrix, np.random.default_rng(rng))
         data = _mapped(data, learnt, train, learnt(data.test.matrix) if data.test else None)
     if standardize:
         data = _standardized(data)
@@ -63,7 +63,7 @@ def _standardized(data: Dataset) -> Dataset:
 
 def _fourier_features(data: Dataset, count: int, gamma: float, rng: np.random.Generator) -> Dataset:
     precision = np.dtype(np.float32 if data.matrix.shape[0] * count >= LARGE else np.float64)
-    features = FourierFeatures(count, gamma, int(rng.integers(2**32)), precision)
+    features = feature_maps.FourierFeatures(count, gamma, int(rng.integers(2**32)), precision)
     parts = [part.matrix for part in (data, data.test) if part]
     return _mapped(data, features, *features.of_each(parts))
 

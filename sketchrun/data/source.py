@@ -9,9 +9,8 @@ from pydantic import Field
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Count, Part, Positive
 from sketchrun.core.streams import digest
-from sketchrun.data.convolution import Architecture
+from sketchrun.data import feature_maps
 from sketchrun.data.dataset import Dataset, Target
-from sketchrun.data.images import ImageShape
 from sketchrun.data.prepare import prepare
 
 
@@ -57,13 +56,13 @@ class Source(Part):
         data, layer = self.read(rng, target), None
         if self.filters:
             image = self.image(data.matrix.shape[1])
-            layer = Architecture.of(image, self.filters, self.patch, self.pool)
+            layer = feature_maps.Architecture.of(image, self.filters, self.patch, self.pool)
         features = (self.random_features, self.gamma) if self.random_features else None
         return prepare(data, self.intercept, self.standardize, features, rng, layer)
 
-    def image(self, columns: int) -> ImageShape:
+    def image(self, columns: int) -> "feature_maps.ImageShape":
         """How a row of so many columns is an image."""
-        return ImageShape.of(self.image_shape, columns)
+        return feature_maps.ImageShape.of(self.image_shape, columns)
 
     def origin(self, seed: int) -> str:
         """What its streams derive from. A file's must not depend on its name or its format."""

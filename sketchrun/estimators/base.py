@@ -20,7 +20,7 @@ from sketchrun.fitting.optimum import why_no_optimum
 from sketchrun.linalg.distributed import is_dask
 from sketchrun.methods import Draw
 from sketchrun.objective import Loss, Problem, Program
-from sketchrun.sketches import CountSketch
+from sketchrun.sketches.sparse import CountSketch
 from sketchrun.solvers import Auto, Solution, Status
 
 _PRECISELY = Request(None, Draw(CountSketch(), "estimators"), Auto())
@@ -100,8 +100,7 @@ def posed(data: Dataset, problem: Problem) -> list[Instance]:
 
 
 def solved(instances: list[Instance]) -> list[Fit]:
-    with np.errstate(all="ignore"):  # the status says what went wrong
-        return list(fits_of(instances, _PRECISELY))
+    return fits_of(instances, _PRECISELY)
 
 
 def precisely(program: Program) -> Solution:

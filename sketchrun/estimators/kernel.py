@@ -19,7 +19,7 @@ from sketchrun.objective.convex_set import EVERYTHING
 from sketchrun.objective.kernel import KernelProgram
 from sketchrun.objective.losses.smooth import Square
 from sketchrun.solvers import Solution
-from sketchrun.solvers.targets import least_squares
+from sketchrun.solvers.squares.targets import least_squares
 
 _PREDICTED = 2**24
 """Entries of the kernel between new rows and the samples that are held at a time."""

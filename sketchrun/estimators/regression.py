@@ -12,9 +12,10 @@ from sketchrun.estimators.base import Certified, iterations, penalties, posed, s
 from sketchrun.estimators.distributed import blockwise
 from sketchrun.estimators.inputs import with_numbers
 from sketchrun.linalg.cholesky import factorize
-from sketchrun.objective import LeastSquares, NonNegative, Problem, Unconstrained
+from sketchrun.objective import LeastSquares, Problem
 from sketchrun.objective.losses.smooth import Square
 from sketchrun.objective.sets import penalized
+from sketchrun.objective.sets.box import NonNegative, Unconstrained
 from sketchrun.solvers import Solution
 
 _DEFAULT_CUTOFF = 1e-6

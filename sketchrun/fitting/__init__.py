@@ -1,21 +1,18 @@
-"""The library's front door: `fit` takes a problem on its data, and chooses the route and m."""
+"""From a problem and its data to a `Result`: `instances_of`, then `fits_of`, then `result_of`."""
 
-from sketchrun.fitting.fit import DEFAULT_DELTA, DEFAULT_SKETCH, Request, course_of, fit
-from sketchrun.fitting.instance import Instance
-from sketchrun.fitting.reporting import Fit, fits_of, instances_of, result_of
-from sketchrun.fitting.result import Result, load
+from sketchrun.fitting.fits import DEFAULT_DELTA, Fit, Request, course_of, fits_of
+from sketchrun.fitting.instance import Instance, instances_of
+from sketchrun.fitting.reporting import result_of
+from sketchrun.fitting.result import Result
 
 __all__ = [
     "DEFAULT_DELTA",
-    "DEFAULT_SKETCH",
     "Fit",
     "Instance",
     "Request",
     "Result",
     "course_of",
-    "fit",
     "fits_of",
     "instances_of",
-    "load",
     "result_of",
 ]

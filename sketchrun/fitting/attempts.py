@@ -6,37 +6,16 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
+from sketchrun import methods, solvers
 from sketchrun.core.clock import Clock
 from sketchrun.core.memory import total_memory
 from sketchrun.linalg.distributed import refused
 from sketchrun.methods import Draw
 from sketchrun.methods.full import centred, in_eigenbasis, in_row_space
-from sketchrun.methods.newton_sketch import NewtonSketch
-from sketchrun.methods.one_shot import OneShot
-from sketchrun.methods.preconditioned import Preconditioned
 from sketchrun.objective import Program
 from sketchrun.planning import Attempt, Goal, Shape, plan
 from sketchrun.sketches.hashed import Hashed
-from sketchrun.solvers import Auto, Solution, Solver, Status
-from sketchrun.solvers.active_set import ActiveSet, screened
-from sketchrun.solvers.auto import first_certified
-from sketchrun.solvers.kernel_newton import kernel_newton
-from sketchrun.solvers.kernel_ridge import (
-    by_cholesky,
-    by_conjugate_gradients,
-    by_few_columns,
-    by_rows_gram,
-    in_single_precision,
-)
-from sketchrun.solvers.lsqr import least_norm
-from sketchrun.solvers.newton_cg import scaled_newton_cg
-from sketchrun.solvers.orthant import orthant_newton
-from sketchrun.solvers.proximal import accelerate
-from sketchrun.solvers.quasi_newton import QuasiNewton, scaled_steps
-from sketchrun.solvers.refined import Refined
-from sketchrun.solvers.svm_primal import through_primal
-from sketchrun.solvers.targets import least_squares, ridge
-from sketchrun.solvers.warm_start import warm_start
+from sketchrun.solvers import Auto, Solution, Solver, Status, first_certified
 
 _NEAR = 1e-6
 """A gap can be small far from x* along a flat direction, so x must be shown to be this near."""
@@ -56,7 +35,7 @@ def solve_as_planned(
     is_auto = isinstance(solver, Auto)
     if program.A.is_distributed and not (is_auto or solver.by_passes):
         raise refused(f"the solver {solver.name}", "use auto")
-    candidates = solver.candidates() if isinstance(solver, Auto) else ()
+    candidates = solver.candidates if isinstance(solver, Auto) else None
     twin, back = centred(program)
     shape = Shape.of(twin, is_factored=bool(start and start.factor_of(twin)))
     goal = Goal(candidates, is_auto and bool(draw), delta, total_memory)
@@ -84,7 +63,7 @@ class _Routes:
         return self.solver.solve(self.program, self.start)
 
     def one_shot(self, m: int) -> Solution | None:
-        method = OneShot()
+        method = methods.OneShot()
         state = method.init(self.draw)
         found = method.solve(self.program, m, state, self.solver)
         with Clock():
@@ -93,19 +72,21 @@ class _Routes:
         return found.but(accuracy=accuracy) if is_enough else None
 
     def preconditioned(self, m: int) -> Solution:
-        return Preconditioned().solve(self.program, m, self.draw, Auto()).but(m=None)
+        return methods.Preconditioned().solve(self.program, m, self.draw, Auto()).but(m=None)
 
     def newton_sketch(self, m: int) -> Solution:
-        return NewtonSketch().solve(self.program, m, self.draw, Auto()).but(m=None)
+        return methods.NewtonSketch().solve(self.program, m, self.draw, Auto()).but(m=None)
 
     def refined(self, _: int) -> Solution:
-        return Refined().solve(self.program, self.start)
+        return solvers.Refined().solve(self.program, self.start)
 
     def quasi_newton(self, _: int) -> Solution:
-        return QuasiNewton().solve(self.program, self.start or warm_start(self.program))
+        return solvers.QuasiNewton().solve(
+            self.program, self.start or solvers.warm_start(self.program)
+        )
 
     def active_set(self, _: int) -> Solution:
-        return ActiveSet().solve(self.program, self.start)
+        return solvers.ActiveSet().solve(self.program, self.start)
 
     def eigenbasis(self, _: int) -> Solution:
         twin, back = in_eigenbasis(self.program)
@@ -114,52 +95,59 @@ class _Routes:
     def row_space(self, _: int) -> Solution | None:
         def find(program: Any) -> Solution:
             if program.terms.is_squares:
-                return least_squares([program])[0]
+                return solvers.least_squares([program])[0]
             twin, back = in_row_space(program)
             return back(self._planned(twin))
 
         return self._judged(find, "in a basis of the rows")
 
     def row_gram(self, _: int) -> Solution | None:
-        return self._judged(by_rows_gram, "the Cholesky factor of the rows' Gram matrix")
+        return self._judged(solvers.by_rows_gram, "the Cholesky factor of the rows' Gram matrix")
 
     def primal(self, _: int) -> Solution | None:
-        return self._judged(partial(through_primal, solve=self._planned), "through the primal")
+        return self._judged(
+            partial(solvers.through_primal, solve=self._planned), "through the primal"
+        )
 
     def ridge(self, _: int) -> Solution | None:
-        return self._judged(ridge, "refined")
+        return self._judged(solvers.ridge, "refined")
 
     def kernel_factor(self, _: int) -> Solution | None:
-        return self._judged(by_cholesky, "the kernel's Cholesky factor")
+        return self._judged(solvers.by_cholesky, "the kernel's Cholesky factor")
 
     def kernel_iteration(self, most: int) -> Solution | None:
         route = "{} steps preconditioned by a few of the kernel's columns"
-        find = partial(by_conjugate_gradients, most=most, preconditioner=by_few_columns)
-        return self._judged(find, route, most)
+        return self._judged(partial(solvers.by_few_columns, most=most), route, most)
 
     def kernel_in_single(self, most: int) -> Solution | None:
-        find = partial(by_conjugate_gradients, most=most, preconditioner=in_single_precision)
-        return self._judged(find, "{} steps from a factor in single precision", most)
+        route = "{} steps from a factor in single precision"
+        return self._judged(partial(solvers.in_single_precision, most=most), route, most)
 
     def kernel_newton(self, _: int) -> Solution | None:
-        return self._judged(kernel_newton, "")
+        return self._judged(solvers.kernel_newton, "")
 
     def screened(self, _: int) -> Solution | None:
-        return self._judged(screened, "the Gram matrix of a few columns, in {} rounds")
+        return self._judged(solvers.screened, "the Gram matrix of a few columns, in {} rounds")
 
     def lsqr(self, most: int) -> Solution | None:
-        return self._judged(lambda program: least_norm(program, most), "lsqr", most)
+        return self._judged(lambda program: solvers.least_norm(program, most), "lsqr", most)
 
     def scaled_steps(self, most: int) -> Solution | None:
         program, route = self.program, "steps scaled by the Hessian's diagonal"
         if program.terms.is_squares:
-            return self._judged(lambda _: accelerate(program, program.zeros(), most), route, most)
+            return self._judged(
+                lambda _: solvers.accelerate(program, program.zeros(), most), route, most
+            )
         if program.penalty.l1:
-            return self._judged(lambda _: orthant_newton(program, self.start, most), route, most)
+            return self._judged(
+                lambda _: solvers.orthant_newton(program, self.start, most), route, most
+            )
         if program.terms.is_ridge:
-            self.start = scaled_newton_cg(program, self.start, most)  # the next route's, too
+            self.start = solvers.scaled_newton_cg(
+                program, self.start, most
+            )  # the next route's, too
             return self._judged(lambda _: self.start, route, most)
-        found = self._judged(lambda _: scaled_steps(program, most, self.start), route, most)
+        found = self._judged(lambda _: solvers.scaled_steps(program, most, self.start), route, most)
         if found is None or found.escape is not None:
             return found
         return found if found.certificate_on(program).accuracy.value <= _NEAR else None

@@ -13,8 +13,10 @@ from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import Dataset
 from sketchrun.fitting.attempts import solve_as_planned
 from sketchrun.fitting.optimum import require_optimum
+from sketchrun.linalg.distributed import refused
 from sketchrun.linalg.factor import leading_cholesky, numerical_rank
 from sketchrun.objective import Problem, Program
+from sketchrun.objective.sets.simplex import Simplex
 from sketchrun.solvers import Solution, Solver
 
 T = TypeVar("T")
@@ -85,3 +87,24 @@ class Instance(Generic[P]):
         if (function, arguments) not in self._derived:
             self._derived[function, arguments] = function(self, *arguments)
         return self._derived[function, arguments]
+
+
+def instances_of(data: Dataset, problem: Problem, solver: Solver) -> list[Instance]:
+    """The problem on the data: one instance, or one for each target if they are fitted apart."""
+    if data.matrix.is_distributed:
+        require_summable(problem)
+    if data.standardized_by is not None and type(problem.terms().constraint) is Simplex:
+        raise InputError("with standardize, the simplex's weights would not sum to 1; leave it off")
+    if not (problem.is_squares and data.y is not None and data.y.ndim == 2):
+        return [Instance(data, problem, solver)]
+    return [Instance(single, problem, solver) for single in data.each_target()]
+
+
+def require_summable(problem: Problem) -> None:
+    """Refuse what needs more of distributed data than sums over its rows."""
+    loss, _, constraint, _ = problem.terms()
+    if problem.is_kernel:
+        raise refused(f"the kernel form of {problem.name}")
+    if constraint.is_svm_dual or (loss and not loss.by_rows):
+        other = "squared_hinge or hinge" if problem.target == "label" else "l1 or quantile"
+        raise refused(f"the problem {problem.name}", f"use {other}")

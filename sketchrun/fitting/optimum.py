@@ -7,10 +7,10 @@ from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.objective import LossProgram, Program
 from sketchrun.solvers import Auto, Solution
+from sketchrun.tables.place import listed_names
 
 _TRIED = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 """So many of the leading columns are fitted alone, to see whether they are enough."""
-_SHOWN = 12
 
 
 def require_optimum(data: Dataset, program: Program, solution: Solution) -> None:
@@ -28,7 +28,7 @@ def why_no_optimum(data: Dataset, program: Program, solution: Solution) -> str:
     if program.loss.target == "label" and not solution.escape[: program.d].any():
         return "there is no optimum: all rows of a class have the weight 0; leave that class out"
     blamed = [data.column_names[j] for j in _blamed(data, program, solution.escape)]
-    columns, several = listed(blamed) if blamed else "the intercept", len(blamed) > 1
+    columns, several = listed_names(blamed) if blamed else "the intercept", len(blamed) > 1
     if program.loss.target == "label":
         cause = f"the classes are separable by {columns}, in all rows or in some"
     elif program.loss.link_name == "log":
@@ -36,21 +36,6 @@ def why_no_optimum(data: Dataset, program: Program, solution: Solution) -> str:
     else:
         cause = f"the data sets no limit to {columns}"
     return f"there is no optimum: {cause}, so the loss falls for ever as the coefficients grow"
-
-
-def listed(names: list[str]) -> str:
-    """Quoted, and with the many levels of one column as one entry."""
-    levels: dict[str, list[str]] = {}
-    for name in names:
-        levels.setdefault(name.partition("=")[0], []).append(name)
-    entries = [
-        entry
-        for column, own in levels.items()
-        for entry in ([f"{len(own):,} levels of {column!r}"] if len(own) > 6 else map(repr, own))
-    ]
-    if len(entries) > _SHOWN:
-        entries[_SHOWN - 1 :] = [f"{len(entries) - _SHOWN + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(entries[:-1]), entries[-1]]))
 
 
 def _blamed(data: Dataset, program: LossProgram, escape: np.ndarray) -> np.ndarray:

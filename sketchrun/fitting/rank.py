@@ -10,7 +10,7 @@ from sketchrun.linalg.cholesky import Factor, factorize, is_factorable, null_lev
 from sketchrun.model.errors import INTERCEPT
 from sketchrun.objective import LeastSquares
 from sketchrun.solvers import Solution
-from sketchrun.solvers.lsqr import INDEPENDENT, dependent_columns
+from sketchrun.solvers.squares.lsqr import INDEPENDENT, dependent_columns
 
 _QUICK_GRAM = 2**28
 """Multiplications up to which a sketched fit's columns are looked at too: some milliseconds."""

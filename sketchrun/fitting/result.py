@@ -13,7 +13,6 @@ from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import chosen_class
 from sketchrun.linalg.distributed.dask_rows import is_dask, lazily
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.model import saving
 from sketchrun.model.encoder import Encoding
 from sketchrun.model.errors import INTERCEPT, Errors
 from sketchrun.model.recipe import Recipe
@@ -230,6 +229,8 @@ class Result:
         -------
         None
         """
+        from sketchrun.model import saving
+
         saving.write(Path(path), self)
 
     def _columns(self) -> tuple[list[str], list[str], dict[str, np.ndarray]]:
@@ -273,6 +274,8 @@ def load(path: str | PathLike[str]) -> Result:
     >>> model.status, model.predict([[10]]).round(6)
     ('optimal', array([30.]))
     """
+    from sketchrun.model import saving
+
     return Result(**saving.read(Path(path)))
 
 

@@ -19,7 +19,7 @@ def score(instance: Instance, x: np.ndarray, weights: np.ndarray, intercept: Any
     data, program, target = instance.data, instance.program, instance.problem.target
     if target == "none" or data.y is None:
         return None
-    A = program.A if getattr(instance.problem, "kernel", None) else data.matrix
+    A = program.A if instance.problem.is_kernel else data.matrix
 
     def predictions(block: Matrix, offset: Any) -> np.ndarray:
         w = block.dot(weights) + intercept

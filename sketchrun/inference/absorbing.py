@@ -11,10 +11,9 @@ from sketchrun.core.memory import require_memory
 from sketchrun.core.parts import name_of
 from sketchrun.data.dataset import Dataset, Labels
 from sketchrun.fitting import Request, Result
-from sketchrun.fitting.optimum import listed
-from sketchrun.fitting.reporting import in_own_units
+from sketchrun.fitting.fits import in_own_units
 from sketchrun.inference.absorbed import Absorbed
-from sketchrun.inference.asking import is_penalized, is_squares
+from sketchrun.inference.asking import is_penalized
 from sketchrun.inference.conventions import meat_of
 from sketchrun.inference.errors import NO_OPTIMUM, notes_on_errors
 from sketchrun.inference.factors import compact, rank
@@ -29,7 +28,7 @@ from sketchrun.model.schema import Schema, distinct_names
 from sketchrun.objective.losses.log_link import Poisson
 from sketchrun.objective.losses.smooth import Square
 from sketchrun.solvers import Auto
-from sketchrun.tables.place import counted
+from sketchrun.tables.place import counted, listed_names
 
 _FEW_COLUMNS = 16
 """Up to this many columns all products are of vectors, and threads would wait on memory."""
@@ -55,7 +54,7 @@ def absorbing(
     if lost.any():
         what = "them, or a combination of them" if lost.sum() > 1 else "the column"
         notes.append(
-            f"the data does not determine the coefficients of {listed(list(names[lost]))}: "
+            f"the data does not determine the coefficients of {listed_names(list(names[lost]))}: "
             f"the absorbed factors explain {what}"
         )
     seconds, errors = {"load": loading, "solve": perf_counter() - began}, None
@@ -96,7 +95,7 @@ def _require_absorbable(data: Dataset, problem: Any, request: Request) -> None:
     if data.matrix.is_distributed:
         raise refused("`absorb`")
     is_plain = terms.constraint.is_everything and not is_penalized(data, problem)
-    if not (is_plain and (is_squares(terms.loss) or isinstance(terms.loss, Poisson))):
+    if not (is_plain and (terms.is_quadratic or isinstance(terms.loss, Poisson))):
         what = name_of(problem) if is_plain else "a penalty or a constraint"
         raise InputError(f"absorb: is for plain least squares and poisson, not for {what}")
     if request.method or request.m or type(request.solver) is not Auto:

@@ -2,15 +2,13 @@
 
 from typing import Any, get_args
 
+from sketchrun import methods
 from sketchrun.core.errors import InputError, unknown
 from sketchrun.core.parts import name_of
 from sketchrun.data.dataset import Dataset
 from sketchrun.fitting import Request
-from sketchrun.methods.one_shot import OneShot
 from sketchrun.model.errors import ErrorKind
 from sketchrun.objective import Problem
-from sketchrun.objective.losses.log_link import LogLink
-from sketchrun.objective.losses.smooth import Logistic, Multinomial, Square
 
 
 def require_known(errors: Any) -> None:
@@ -36,11 +34,6 @@ def kind_of(errors: str | None, data: Dataset, problem: Problem, request: Reques
     return kind
 
 
-def is_squares(loss: Any) -> bool:
-    """Whether it is the square loss, or None as for least squares over a set."""
-    return loss is None or isinstance(loss, Square)
-
-
 def is_penalized(data: Dataset, problem: Problem) -> bool:
     penalty = problem.terms(data).penalty
     return not penalty.free_columns(data.matrix.shape[1]).all()
@@ -57,10 +50,10 @@ def _problem_refusal(kind: str, data: Dataset, problem: Problem) -> str | None:
         return f"{name} is no regression"
     if loss is not None and not loss.smooth:
         return f"the formulas need a loss's curvature, and {name} has kinks"
-    is_likelihood = is_squares(loss) or isinstance(loss, LogLink | Logistic | Multinomial)
+    is_likelihood = problem.terms().is_quadratic or (loss and loss.is_likelihood)
     if kind == "classical" and not is_likelihood:
         return f"they hold for a likelihood, which {name} is not; ask for robust ones"
-    if kind == "hc3" and (isinstance(loss, Multinomial) or "absorb" in data.labels):
+    if kind == "hc3" and ((loss and not loss.separable) or "absorb" in data.labels):
         what = "absorbed factors give" if "absorb" in data.labels else "multinomial gives"
         return f"they need each row's leverage, and {what} none; ask for robust ones"
     return None
@@ -74,6 +67,6 @@ def _route_refusal(kind: str, problem: Problem, request: Request) -> str | None:
                 "m ask for the sketch's own error, `errors: sketch`"
             )
         return None
-    if not (request.m and type(request.method) is OneShot and problem.terms().is_squares):
+    if not (request.m and type(request.method) is methods.OneShot and problem.terms().is_squares):
         return "they are those of one sketch of least squares; give m, and no other method or loss"
     return None if problem.terms().is_unconstrained else "their law is false under a constraint"

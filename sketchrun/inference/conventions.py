@@ -7,7 +7,6 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Labels
-from sketchrun.inference.asking import is_squares
 from sketchrun.inference.sandwich import Sandwich
 from sketchrun.objective.losses.log_link import LogLink, Poisson
 from sketchrun.tables.place import counted
@@ -41,26 +40,26 @@ def meat_of(
     absorbed: int = 0,
 ) -> Meat:
     """The meat of this kind for a sample of size n, which also paid for `absorbed` effects."""
-    k = rows.rank + absorbed
+    k, is_squares = rows.rank + absorbed, loss is None or loss.is_quadratic
     if n <= k:
         raise InputError(
             f"no standard errors: {n:,.10g} rows leave no degrees of freedom beside "
             f"{counted(k, 'coefficient')}; a weight says how often its row counts"
         )
-    freedom = n - k if is_squares(loss) else np.inf
+    freedom = n - k if is_squares else np.inf
     if clusters:
         meat, least = _clustered(rows, clusters, absorbed > 0)
         names = " and ".join(one.name for one in clusters)
-        freedom = least - 1 if is_squares(loss) else np.inf
+        freedom = least - 1 if is_squares else np.inf
         return Meat(meat * (n - 1) / (n - k), freedom, f"clustered by {names}")
     if kind == "hc3":
         return Meat(rows.hc3(), freedom, "robust (HC3)")
-    if kind == "robust" and is_squares(loss):
+    if kind == "robust" and is_squares:
         return Meat(rows.robust() * n / (n - k), freedom, "robust (HC1)")
     if kind == "robust":
         return Meat(rows.robust(), freedom, "robust (HC0)")
     dispersion = 1.0
-    if is_squares(loss) or (isinstance(loss, LogLink) and not isinstance(loss, Poisson)):
+    if is_squares or (isinstance(loss, LogLink) and not isinstance(loss, Poisson)):
         dispersion = (rows.counts * rows.slope**2 / rows.curvature).sum() / (n - k)  # Pearson's
     return Meat(dispersion * np.eye(rows.rank), freedom, "classical")
 

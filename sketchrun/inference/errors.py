@@ -10,10 +10,8 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.fitting import Fit, Instance, Request, Result
-from sketchrun.fitting.optimum import listed
+from sketchrun.fitting.fits import in_own_units
 from sketchrun.fitting.rank import moves_intercept
-from sketchrun.fitting.reporting import in_own_units
-from sketchrun.inference.asking import is_squares
 from sketchrun.inference.conventions import Meat, meat_of
 from sketchrun.inference.sandwich import Sandwich
 from sketchrun.inference.sketched import of_sketch
@@ -22,6 +20,7 @@ from sketchrun.model.errors import INTERCEPT, Errors
 from sketchrun.objective import LossProgram
 from sketchrun.objective.losses.log_link import LogLink
 from sketchrun.objective.program import TOLERANCE
+from sketchrun.tables.place import listed_names
 
 NO_OPTIMUM = "no standard errors: they are those of an optimum, which this fit is not shown to be"
 _PRECISE = 1e-6
@@ -29,25 +28,23 @@ _PRECISE = 1e-6
 
 
 @np.errstate(all="ignore")
-def with_errors(
-    result: Result, kind: str, instances: list[Instance], fits: list[Fit], request: Request
-) -> Result:
+def with_errors(result: Result, kind: str, fits: list[Fit], request: Request) -> Result:
     """The result of these fits, with errors of a kind that `kind_of` has allowed."""
     if result.status != "optimal" or (kind != "sketch" and result.m and result.accuracy > _PRECISE):
         return replace(result, notes=(*result.notes, NO_OPTIMUM))
-    began, data, problem = perf_counter(), instances[0].data, instances[0].problem
+    began, data, problem = perf_counter(), fits[0].instance.data, fits[0].instance.problem
     found, lost, notes = [], [], list(result.notes)
-    for instance, fit in zip(instances, fits, strict=True):
+    for fit in fits:
         models: Any
         if kind == "sketch":
-            small = fit.state.sketched(instance.program, request.m)
+            small = fit.state.sketched(fit.instance.program, request.m)
             models = [of_sketch(small, fit.solution.x, request.draw.sketch)]
         else:
             loss, clusters = problem.terms().loss, data.labels.get("cluster", ())
-            each = _sandwiches(instance, fit, kind)
+            each = _sandwiches(fit, kind)
             models = ((rows, meat_of(rows, kind, loss, data.count, clusters)) for rows in each)
         for rows, meat in models:
-            stderr, unknown = _stderr_of(instance, rows, meat)
+            stderr, unknown = _stderr_of(fit.instance, rows, meat)
             found.append(stderr[: len(result.names) + (result.intercept is not None)])
             lost.append(unknown[: len(found[-1])])
             notes += rows.notes
@@ -55,7 +52,7 @@ def with_errors(
     names = np.array([*result.names, INTERCEPT][: len(stderr)], object)
     if new := [name for name in names[unknown] if name not in result.unidentified]:
         what = "this sketch" if kind == "sketch" else "the data"
-        notes.append(f"no standard error for {listed(new)}, which {what} does not determine")
+        notes.append(f"no standard error for {listed_names(new)}, which {what} does not determine")
     notes += notes_on_errors(data, kind, names[np.isnan(stderr).any(axis=1) & ~unknown])
     if kind != "sketch":
         result = replace(result, rank=rows.factor.rank, unidentified=tuple(names[unknown]))
@@ -88,7 +85,8 @@ def notes_on_errors(
     data: Dataset, kind: str, negative: Sequence[str] | np.ndarray
 ) -> Iterator[str]:
     if len(negative):
-        yield f"no standard error for {listed(list(negative))}: the two-way variance is negative"
+        which = listed_names(list(negative))
+        yield f"no standard error for {which}: the two-way variance is negative"
     if kind != "sketch" and data.weights is not None and not (data.weights % 1 == 0).all():
         yield (
             f"the errors take a weight for how often its row occurs, {data.count:,.6g} rows in "
@@ -96,29 +94,29 @@ def notes_on_errors(
         )
 
 
-def _sandwiches(instance: Instance, fit: Fit, kind: str) -> Iterator[Sandwich]:
+def _sandwiches(fit: Fit, kind: str) -> Iterator[Sandwich]:
     """A sandwich for each model that was fitted apart, on centred columns given an intercept."""
-    data, program, x = instance.data, instance.program, fit.solution.x
+    data, program, x = fit.instance.data, fit.instance.program, fit.solution.x
     A, ones = data.centred if data.intercept else data.matrix, (data.zeros() + 1)[:, None]
     counts = ones if data.weights is None else data.weights[:, None]
-    factor = _known_factor(instance, fit)
+    factor = _known_factor(fit)
     for columns, part in program.each_model() if isinstance(program, LossProgram) else [(0, None)]:
         own = x[:, None] if part is None else x[:, columns]
-        if part is None or is_squares(part.loss):
+        if part is None or part.loss.is_quadratic:
             slope, curvature = _residuals(data, columns, own[: A.shape[1]]), ones
         else:
             slope, curvature = _derivatives(part, own, kind)
         rows = Sandwich(A, data.intercept, slope, curvature, counts, factor)
         factor = rows.factor if curvature is ones else None
         if not program.constraint.is_everything:
-            _require_inactive(instance, rows, own[: A.shape[1]])
+            _require_inactive(fit.instance, rows, own[: A.shape[1]])
         yield rows
 
 
-def _known_factor(instance: Instance, fit: Fit) -> Factor | None:
+def _known_factor(fit: Fit) -> Factor | None:
     """The solve's Cholesky factor, if it is exact enough to spare a Gram matrix."""
-    data, factor = instance.data, fit.solution.factor_of(instance.program)
-    if isinstance(instance.program, LossProgram) or not factor or factor.distortion:
+    data, factor = fit.instance.data, fit.solution.factor_of(fit.instance.program)
+    if not fit.instance.problem.is_squares or not factor or factor.distortion:
         return None
     if factor.spectral_bound != Factor.spectral_bound or factor.rank < (d := len(factor.units)):
         return None

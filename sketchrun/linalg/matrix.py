@@ -9,8 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from sketchrun.linalg.passes import in_row_order, sum_over_spans, summed
-from sketchrun.linalg.passes import spans as spans
+from sketchrun.linalg.passes import in_row_order, spans as spans, sum_over_spans, summed
 
 BLOCK_ENTRIES = 2**20
 """How much of a large matrix is copied at a time."""
@@ -344,8 +343,11 @@ class View(Matrix):
     """A matrix that is made of another row by row, so that a pass over it is one over that."""
 
     inner: Matrix
-    _beside: tuple[Any, ...] = ()
-    """The arrays of its own that have a row for each row."""
+
+    @property
+    def _beside(self) -> tuple[Any, ...]:
+        """The arrays of its own that have a row for each row."""
+        return ()
 
     @property
     def is_distributed(self) -> bool:

@@ -167,9 +167,13 @@ class Weighted(View):
     """diag(roots) A or, with `ones`, diag(roots) [A 1]: each row counts as its root squared."""
 
     def __init__(self, inner: Matrix, roots: np.ndarray, ones: bool = False) -> None:
-        self.inner, self.roots, self.ones, self._beside = inner, roots, ones, (roots,)
+        self.inner, self.roots, self.ones = inner, roots, ones
         n, d = inner.shape
         self.shape, self.stored = (n, d + ones), inner.stored + n * ones
+
+    @property
+    def _beside(self) -> tuple[Any, ...]:
+        return (self.roots,)
 
     def _of_inner(self, function: Callable[..., Any]) -> Callable[..., Any]:
         ones = self.ones

@@ -1,9 +1,5 @@
-"""Sketch, solve, recover: left sketches shrink the rows, right sketches shrink the variables."""
+"""Sketch, solve, recover. The names that `__init__.pyi` lists are imported on first use."""
 
-from sketchrun.core.parts import register_package
-from sketchrun.methods.base import METHODS, Method, default_method
-from sketchrun.methods.draw import Draw
+import lazy_loader
 
-__all__ = ["METHODS", "Draw", "Method", "default_method"]
-
-register_package(__name__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

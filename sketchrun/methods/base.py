@@ -10,11 +10,12 @@ from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Registry, name_of
 from sketchrun.methods.draw import Draw
 from sketchrun.objective import Objective, Problem
-from sketchrun.sketches import CountSketch, Sketch
+from sketchrun.sketches import Sketch
+from sketchrun.sketches.sparse import CountSketch
 from sketchrun.solvers import Course, Solution, Solver
 from sketchrun.solvers.course import Judge, Referee, Stepping, as_solution
 
-METHODS: Registry[Method] = Registry("method")
+METHODS: Registry[Method] = Registry("method", "sketchrun.methods")
 RIDGE_ALONE = "an ℓ2 penalty on every column (a lambda above 0, no l1_ratio and no constraint)"
 
 
@@ -42,6 +43,8 @@ class Method(Stepping):
     """False for a baseline, which then needs neither m nor a sketch."""
     shows_solver: ClassVar[bool] = False
     """Whether its solver's steps, if that has any, are its own."""
+    by_passes: ClassVar[bool] = True
+    """False if it holds a number for each row, and so cannot run on distributed data."""
     approximates: ClassVar[bool] = True
     """False if it ends at the full program's solution, whatever the sketch."""
 
@@ -99,7 +102,7 @@ class Method(Stepping):
         return solution.certificate_on(program).accuracy
 
     def usual_sketch(self) -> Sketch:
-        """The sketch for a solve that names none."""
+        """The sketch for a solve that names none. Where this one distorts, m grows."""
         return CountSketch()
 
     def refusal(self, problem: Problem, intercept: bool) -> str | None:

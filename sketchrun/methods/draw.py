@@ -11,7 +11,7 @@ import numpy as np
 from sketchrun.core.clock import phase
 from sketchrun.core.streams import stream
 from sketchrun.linalg.matrix import Dense, Matrix, as_array, as_matrix
-from sketchrun.methods.squares import as_squares
+from sketchrun.methods.left.squares import as_squares
 from sketchrun.objective import LeastSquares, Program
 from sketchrun.sketches import Sketch
 from sketchrun.sketches.distributed import distributed_products

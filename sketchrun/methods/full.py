@@ -15,7 +15,6 @@ from sketchrun.linalg.views import Shifted, far_shifts
 from sketchrun.methods.base import Method
 from sketchrun.methods.draw import Draw
 from sketchrun.objective import LossProgram, Program
-from sketchrun.objective.kernel import KernelProgram
 from sketchrun.solvers import Course, Solution, Solver
 
 Posed = tuple[Any, Callable[[Solution], Solution]]
@@ -34,8 +33,7 @@ class Full(Method):
         return 0.0
 
     def course(self, program: Program, m: int, state: Draw, solver: Solver) -> Course:
-        is_kernel = isinstance(program, KernelProgram)
-        twin, back = in_eigenbasis(program) if is_kernel else centred(program)
+        twin, back = in_eigenbasis(program) if program.is_kernel else centred(program)
         return solver.course(twin).then(back)
 
 
@@ -64,9 +62,7 @@ def centred(program: Program) -> Posed:
 
     Left in, they would cost digits.
     """
-    if not (
-        isinstance(program, LossProgram) and program.intercept and program.samples is program.A
-    ):
+    if not (isinstance(program, LossProgram) and program.intercept) or program.is_kernel:
         return program, lambda found: found
     shifts = far_shifts(program.A)
     level = far_shifts(as_columns(program.y)) if program.loss.of_residual else np.zeros(1)

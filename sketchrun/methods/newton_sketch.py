@@ -10,15 +10,15 @@ from sketchrun.core.parts import Count, register
 from sketchrun.linalg.matrix import Matrix, as_array, as_matrix
 from sketchrun.methods.base import Method
 from sketchrun.methods.draw import Draw
-from sketchrun.methods.preconditioned import factor_of_sketch
-from sketchrun.objective import LossProgram, Problem, SmoothLoss
+from sketchrun.methods.left.preconditioned import factor_of_sketch
+from sketchrun.objective import LossProgram, Problem
 from sketchrun.objective.hessian import Coupled
 from sketchrun.planning import Shape, costs
 from sketchrun.sketches.hashed import Hashed
 from sketchrun.solvers import Solution, Solver, Status
 from sketchrun.solvers.course import Judge
-from sketchrun.solvers.curvature import Curvature, LowRank
-from sketchrun.solvers.quasi_newton import MOST_STEPS, factored, quasi_newton_steps
+from sketchrun.solvers.loops.curvature import Curvature, LowRank
+from sketchrun.solvers.smooth.quasi_newton import MOST_STEPS, factored, quasi_newton_steps
 
 
 @register("newton_sketch")
@@ -30,9 +30,9 @@ class NewtonSketch(Method):
     """The most steps, each one pass over the data."""
 
     def refusal(self, problem: Problem, intercept: bool) -> str | None:
-        if not isinstance(problem, SmoothLoss):
+        if not problem.terms().has_smooth_loss:
             return "it needs a smooth loss, such as square or logistic"
-        return "the kernel form has no rows to sketch; try adaptive" if problem.kernel else None
+        return "the kernel form has no rows to sketch; try adaptive" if problem.is_kernel else None
 
     def usual_sketch(self) -> Hashed:
         return Hashed()

@@ -10,7 +10,7 @@ import numpy as np
 from sketchrun.core.parts import Part, Registry
 from sketchrun.fitting import Instance
 from sketchrun.methods import Draw, Method
-from sketchrun.methods.subspace import Subspace, SubspaceSolution
+from sketchrun.methods.right.base import Subspace, SubspaceSolution
 from sketchrun.objective import LossProgram, Problem, Program
 from sketchrun.solvers import Solution
 

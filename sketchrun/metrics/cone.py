@@ -5,7 +5,7 @@ import numpy as np
 from sketchrun.fitting import Instance
 from sketchrun.linalg.factor import compress, unit_column_svd, whitener
 from sketchrun.linalg.matrix import Dense
-from sketchrun.objective import Constraint, LeastSquares, Problem
+from sketchrun.objective import LeastSquares, Problem
 from sketchrun.solvers import Auto, Solution, Status
 
 _STEP = 1e-4
@@ -16,7 +16,7 @@ _CLOSE_ENOUGH = 1e-6
 
 def has_cone(problem: Problem) -> bool:
     """Whether the problem is least squares over a set. One with a penalty has no tangent cone."""
-    return isinstance(problem, Constraint) and problem.terms().problem is problem.terms().constraint
+    return problem.is_squares and problem.terms().problem is problem.terms().constraint
 
 
 class TangentCone:

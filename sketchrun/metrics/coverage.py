@@ -7,7 +7,7 @@ import numpy as np
 from sketchrun.core.parts import register
 from sketchrun.inference.sketched import of_sketch
 from sketchrun.methods import Method
-from sketchrun.methods.one_shot import OneShot
+from sketchrun.methods.left.one_shot import OneShot
 from sketchrun.metrics.base import Metric, Trial
 from sketchrun.model.errors import Errors
 from sketchrun.objective import Problem

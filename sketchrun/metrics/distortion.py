@@ -10,9 +10,9 @@ from sketchrun.fitting import Instance
 from sketchrun.linalg.factor import unit_column_svd
 from sketchrun.linalg.matrix import Dense, Matrix, as_array
 from sketchrun.methods import Method
-from sketchrun.methods.right import Oblivious
-from sketchrun.methods.squares import as_squares, is_sum_of_squares
-from sketchrun.methods.subspace import Subspace
+from sketchrun.methods.left.squares import as_squares, is_sum_of_squares
+from sketchrun.methods.right.base import Subspace
+from sketchrun.methods.right.subspaces import Oblivious
 from sketchrun.metrics.base import Metric, Trial
 from sketchrun.metrics.spectrum import row_space
 from sketchrun.objective import Problem

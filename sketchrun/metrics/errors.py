@@ -9,7 +9,7 @@ from sketchrun.core.parts import register
 from sketchrun.fitting import Instance
 from sketchrun.linalg.factor import compress
 from sketchrun.methods import Method
-from sketchrun.methods.squares import as_squares, is_sum_of_squares
+from sketchrun.methods.left.squares import as_squares, is_sum_of_squares
 from sketchrun.metrics.base import Metric, Trial
 from sketchrun.objective import LeastSquares, LossProgram, Problem, Program
 
@@ -109,7 +109,7 @@ class BiasVariance(Metric):
     needs_one_instance: ClassVar[bool] = True
 
     def check(self, instance: Instance) -> None:
-        if getattr(instance.problem, "kernel", None):
+        if instance.problem.is_kernel:
             raise InputError("bias_variance needs coefficients, and the kernel form has none")
 
     def measure(self, trial: Trial) -> dict[str, Any]:

@@ -6,14 +6,15 @@ import numpy as np
 
 from sketchrun.core.parts import register
 from sketchrun.methods import Method
-from sketchrun.methods.averaged import Averaged
-from sketchrun.methods.blendenpik import Blendenpik
-from sketchrun.methods.hessian import IterativeHessian
+from sketchrun.methods.left.averaged import Averaged
+from sketchrun.methods.left.blendenpik import Blendenpik
+from sketchrun.methods.left.hessian import IterativeHessian
+from sketchrun.methods.left.one_shot import OneShot
+from sketchrun.methods.left.preconditioned import Preconditioned
 from sketchrun.methods.newton_sketch import NewtonSketch
-from sketchrun.methods.one_shot import OneShot
-from sketchrun.methods.preconditioned import Preconditioned
 from sketchrun.metrics.base import Metric, Trial
-from sketchrun.objective import Constraint, Problem, Unconstrained
+from sketchrun.objective import Constraint, Problem
+from sketchrun.objective.sets.box import Unconstrained
 
 
 @register("gaussian_law")

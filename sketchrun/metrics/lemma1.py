@@ -8,11 +8,12 @@ from sketchrun.core.parts import register
 from sketchrun.fitting import Instance
 from sketchrun.linalg.matrix import Dense, as_array
 from sketchrun.methods import Method
-from sketchrun.methods.one_shot import OneShot
+from sketchrun.methods.left.one_shot import OneShot
 from sketchrun.metrics.base import Metric, Trial, verdict, verdict_columns
 from sketchrun.metrics.cone import TangentCone, has_cone
 from sketchrun.metrics.distortion import range_of
-from sketchrun.objective import LeastSquares, Problem, Unconstrained
+from sketchrun.objective import LeastSquares, Problem
+from sketchrun.objective.sets.box import Unconstrained
 from sketchrun.solvers import Solution
 
 _SINGULAR = 1e-12

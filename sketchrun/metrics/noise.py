@@ -7,10 +7,11 @@ from sketchrun.core.errors import InputError
 from sketchrun.core.parts import register
 from sketchrun.fitting import Instance
 from sketchrun.methods import Method
-from sketchrun.methods.squares import is_square_loss
+from sketchrun.methods.left.squares import is_sum_of_squares
 from sketchrun.metrics.base import Metric, Trial
 from sketchrun.metrics.errors import fitted_norm
-from sketchrun.objective import Problem, Program, Unconstrained
+from sketchrun.objective import Problem, Program
+from sketchrun.objective.sets.box import Unconstrained
 from sketchrun.solvers import Auto
 
 
@@ -25,8 +26,8 @@ class NoiseSplit(Metric):
 
     def applies(self, problem: Problem, method: Method) -> bool:
         """Whether x̂ is linear in y, so that the fit without noise is its mean."""
-        is_squares = is_square_loss(problem) or isinstance(problem, Unconstrained)
-        return is_squares and problem.terms().is_unconstrained
+        is_plain = not problem.is_squares or isinstance(problem, Unconstrained)
+        return is_plain and is_sum_of_squares(problem) and problem.terms().is_unconstrained
 
     def check(self, instance: Instance) -> None:
         data = instance.data

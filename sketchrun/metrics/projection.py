@@ -7,7 +7,7 @@ from pydantic import Field
 
 from sketchrun.core.parts import register
 from sketchrun.methods import Method
-from sketchrun.methods.right import Oblivious
+from sketchrun.methods.right.subspaces import Oblivious
 from sketchrun.metrics.base import Metric, SubspaceTrial, verdict, verdict_columns
 from sketchrun.metrics.recovery import ERROR_RESOLUTION, is_first_order, zero_order_estimate
 from sketchrun.metrics.spectrum import is_smooth_ridge, ridge_shares, row_space, smoothness

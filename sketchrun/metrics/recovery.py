@@ -6,8 +6,8 @@ import numpy as np
 
 from sketchrun.core.parts import register
 from sketchrun.methods import Method
-from sketchrun.methods.right import Adaptive, Oblivious, ObliviousWhitened
-from sketchrun.methods.subspace import Subspace
+from sketchrun.methods.right.base import Subspace
+from sketchrun.methods.right.subspaces import Adaptive, Oblivious, ObliviousWhitened
 from sketchrun.metrics.base import Metric, SubspaceTrial, verdict, verdict_columns
 from sketchrun.metrics.spectrum import (
     is_smooth_ridge,
@@ -16,7 +16,8 @@ from sketchrun.metrics.spectrum import (
     smoothness,
     spectral_tail,
 )
-from sketchrun.objective import Problem, Square, SupportLoss
+from sketchrun.objective import Problem
+from sketchrun.objective.losses.nonsmooth import SupportLoss
 
 ERROR_RESOLUTION = 1e-9
 """A relative error below this violates no bound, since the solvers do not resolve it."""
@@ -131,7 +132,7 @@ class FirstOrderFloor(Metric):
 
     def applies(self, problem: Problem, method: Method) -> bool:
         one_step = isinstance(method, ObliviousWhitened) and method.iterations == 1
-        is_ridge = isinstance(problem, Square) and problem.terms().is_ridge
+        is_ridge = problem.terms().is_quadratic and problem.terms().is_ridge
         return one_step and is_first_order(method) and is_ridge
 
     def measure(self, trial: SubspaceTrial) -> dict[str, float]:

@@ -9,7 +9,8 @@ from sketchrun.core.parts import Count, register
 from sketchrun.fitting import Instance
 from sketchrun.linalg.factor import EPS, QUICK_TO_FACTOR
 from sketchrun.metrics.base import Metric, Trial
-from sketchrun.objective import L1Ball, LeastSquares
+from sketchrun.objective import LeastSquares
+from sketchrun.objective.sets.balls import L1Ball
 from sketchrun.objective.sets.simplex import project_on_simplex
 
 _STARTS, _STEPS = 32, 300

@@ -8,12 +8,13 @@ from sketchrun.core.parts import register
 from sketchrun.linalg.factor import orthonormal_basis, spectral_norm
 from sketchrun.linalg.matrix import as_array
 from sketchrun.methods import Method
-from sketchrun.methods.one_shot import OneShot
-from sketchrun.methods.right import Oblivious
-from sketchrun.methods.subspace import Subspace, SubspaceSolution
+from sketchrun.methods.left.one_shot import OneShot
+from sketchrun.methods.left.squares import is_sum_of_squares
+from sketchrun.methods.right.base import Subspace, SubspaceSolution
+from sketchrun.methods.right.subspaces import Oblivious
 from sketchrun.metrics.base import Metric, SubspaceTrial, verdict, verdict_columns
 from sketchrun.metrics.spectrum import dense, singular_values
-from sketchrun.objective import Problem, Square
+from sketchrun.objective import Problem
 
 _FLOOR_CONSTANT = 1 / 4096
 """c₀ of Theorem 9."""
@@ -42,7 +43,7 @@ class Risk(Metric):
     }
 
     def applies(self, problem: Problem, method: Method) -> bool:
-        linear = isinstance(problem, Square) and not problem.kernel and problem.terms().is_ridge
+        linear = is_sum_of_squares(problem) and problem.terms().is_ridge
         if not isinstance(method, Subspace) or method.line_search:
             return linear and isinstance(method, OneShot)
         return linear and method.iterations == 1

@@ -9,17 +9,17 @@ from sketchrun.core.memory import require_memory
 from sketchrun.core.parts import register
 from sketchrun.fitting import Instance
 from sketchrun.methods import Method
-from sketchrun.methods.right import Adaptive, Oblivious
-from sketchrun.methods.subspace import Subspace
+from sketchrun.methods.right.base import Subspace
+from sketchrun.methods.right.subspaces import Adaptive, Oblivious
 from sketchrun.metrics.base import Metric, SubspaceTrial
-from sketchrun.objective import LeastSquares, LossProgram, Problem, SmoothLoss
-from sketchrun.objective.kernel import KernelProgram
+from sketchrun.objective import LeastSquares, LossProgram, Problem
+from sketchrun.objective.losses.smooth import SmoothLoss
 
 
 def singular_values(instance: Instance) -> np.ndarray:
     """The singular values of A or, in the kernel form, of the feature map."""
     values = np.linalg.svd(dense(instance), compute_uv=False)
-    return np.sqrt(values) if isinstance(instance.program, KernelProgram) else values
+    return np.sqrt(values) if instance.program.is_kernel else values
 
 
 def row_space(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +43,7 @@ def spectral_tail(values: np.ndarray, k: int) -> float:
 
 def is_smooth_ridge(problem: Problem) -> bool:
     """Whether it is a smooth loss with an ℓ2 penalty alone, as most of the theorems assume."""
-    return isinstance(problem, SmoothLoss) and problem.terms().is_ridge
+    return problem.terms().has_smooth_loss and problem.terms().is_ridge
 
 
 def smoothness(program: LossProgram) -> float:
@@ -62,7 +62,7 @@ def effective_dimension(instance: Instance) -> float:
     program = instance.program
     if not program.penalty.l2:
         return instance.rank
-    is_smooth = isinstance(program, LeastSquares) or np.isfinite(smoothness(program))
+    is_smooth = program.terms.is_squares or np.isfinite(smoothness(program))
     if not is_smooth or program.penalty.weights is not None:
         raise InputError(
             "effective_dimension needs a loss whose curvature is bounded, and no penalty_weights"

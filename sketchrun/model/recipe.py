@@ -17,8 +17,6 @@ from sketchrun.model.encoder import Encoding
 from sketchrun.model.schema import Schema
 from sketchrun.objective import Loss, Problem
 from sketchrun.objective.kernel import GaussianKernel
-from sketchrun.objective.losses.log_link import Gamma, Poisson, Tweedie
-from sketchrun.objective.losses.nonsmooth import Quantile
 from sketchrun.tables.place import numbered
 from sketchrun.tables.spelling import Value
 
@@ -41,21 +39,18 @@ class Measure(NamedTuple):
     def of(problem: Any) -> Measure:
         if problem.target != "number":
             return Measure("accuracy" if problem.target == "label" else "none")
-        if type(problem) in (Poisson, Gamma, Tweedie):
-            return Measure("tweedie", problem.p)
-        if type(problem) is Quantile:
-            return Measure("quantile", problem.level)
-        return Measure(
-            "own" if isinstance(problem, Loss) and problem.defines("null_prediction") else "r2"
-        )
+        if problem.is_squares or not problem.defines("null_prediction"):
+            return Measure("r2")
+        return Measure(*problem.deviance_family())
 
     def loss(self) -> Any:
         """The loss whose deviance is explained, if any."""
-        if self.kind == "tweedie":
-            return Tweedie.model_validate({"power": self.parameter})
-        return (
-            Quantile.model_validate({"level": self.parameter}) if self.kind == "quantile" else None
-        )
+        from sketchrun.objective.losses.log_link import Tweedie
+        from sketchrun.objective.losses.nonsmooth import Quantile
+
+        if self.kind == "quantile":
+            return Quantile.model_validate({"level": self.parameter})
+        return Tweedie.model_validate({"power": self.parameter}) if self.kind == "tweedie" else None
 
     def worded(self, score: float) -> str:
         if self.kind == "accuracy":

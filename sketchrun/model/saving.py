@@ -17,9 +17,9 @@ from sketchrun.core.errors import InputError
 from sketchrun.core.memory import require_memory
 from sketchrun.core.parts import Count, Finite, Positive
 from sketchrun.core.writing import replace_files, writable
-from sketchrun.data.convolution import Architecture, Convolution
-from sketchrun.data.fourier import FourierFeatures
-from sketchrun.data.images import ImageShape
+from sketchrun.data.feature_maps.convolution import Architecture, Convolution
+from sketchrun.data.feature_maps.fourier import FourierFeatures
+from sketchrun.data.feature_maps.images import ImageShape
 from sketchrun.data.prepare import Map, Standardize
 from sketchrun.linalg.matrix import Dense, Matrix, Sparse, as_matrix
 from sketchrun.linalg.views import Shifted

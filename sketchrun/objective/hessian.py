@@ -25,7 +25,10 @@ class Coupled(View):
         n, d = inner.shape
         self.shape = self.classes * n, self.classes * (d + ones)
         self.stored = self.classes**2 * (inner.stored + n * ones)
-        self._beside = (q,)
+
+    @property
+    def _beside(self) -> tuple[Any, ...]:
+        return (self.q,)
 
     def _of_inner(self, function: Callable[..., Any]) -> Callable[..., Any]:
         ones = self.ones

@@ -105,6 +105,8 @@ class KernelProgram(LossProgram):
     That inner product is all that differs, so the adaptive methods run on it unchanged.
     """
 
+    is_kernel = True
+
     @cached_property
     def samples(self) -> Matrix:
         return Diagonal(np.ones(self.d))

@@ -47,9 +47,13 @@ class LossFunction(Problem):
     """Whether each column of predictions is a model of its own."""
     by_rows: ClassVar[bool] = True
     """Whether it is a sum over the samples, and so can be computed a block at a time."""
+    counts_rows: ClassVar[bool] = True
+    """Whether it matters how often a row counts, as it does not to a maximum."""
     stiff: ClassVar[bool] = False
     """Whether its curvature changes so abruptly that each step needs a new Hessian."""
     never_negative: ClassVar[bool] = False
+    is_likelihood: ClassVar[bool] = False
+    """Whether it is a negative log-likelihood, so that classical standard errors hold."""
     link_name: ClassVar[Link] = "identity"
     """How w gives the mean of y."""
 
@@ -99,6 +103,10 @@ class LossFunction(Problem):
     def null_prediction(self, y: Any, offset: Any, counts: Any) -> np.ndarray | None:
         """The best constant w for each model, if the fit is scored by the deviance explained."""
         return None
+
+    def deviance_family(self) -> tuple[str, float | None]:
+        """That deviance's name and parameter, by which a saved model scores new rows."""
+        return "own", None
 
     # What the certificate of a smooth loss needs.
 

@@ -79,6 +79,16 @@ class LossProgram(Program, Generic[L]):
         return self.weight if self.counts is None else self.weight * self.counts
 
     @property
+    def each_weight(self) -> np.ndarray:
+        """Those weights as a column, even if they are all alike."""
+        return self.weights + 0 * self.y[:, :1]
+
+    @property
+    def net_y(self) -> np.ndarray:
+        """y less the offset, which is all that a loss of the residuals sees of the two."""
+        return self.y if self.offset is None else self.y - self.offset
+
+    @property
     def times(self) -> Any:
         """How often each sample counts, or 1 for all."""
         return 1.0 if self.counts is None else self.counts
@@ -264,7 +274,7 @@ class LossProgram(Program, Generic[L]):
 
     @property
     def _is_one_block(self) -> bool:
-        return self.A.is_one_block or self.samples is not self.A or not self.loss.by_rows
+        return self.A.is_one_block or self.is_kernel or not self.loss.by_rows
 
     def _of_blocks(self, function: Callable[..., Any]) -> Callable[..., Any]:
         posed = self.loss, self.penalty, self.constraint, self.weight, self.intercept

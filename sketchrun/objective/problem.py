@@ -10,7 +10,7 @@ from sketchrun.core.parts import Part, Registry
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.linalg.matrix import Matrix
 
-PROBLEMS: Registry[Problem] = Registry("problem")
+PROBLEMS: Registry[Problem] = Registry("problem", "sketchrun.objective")
 
 
 class Problem(Part):
@@ -18,10 +18,17 @@ class Problem(Part):
 
     registry: ClassVar = PROBLEMS
     target: ClassVar[Target] = "number"
+    is_squares: ClassVar[bool] = False
+    """Whether it is a sum of squares over a set, and has no other loss."""
 
     @property
     def is_combined(self) -> bool:
         """Whether its keys make it more than its kind alone says."""
+        return False
+
+    @property
+    def is_kernel(self) -> bool:
+        """Whether it is the kernel form, whose variables are the samples' weights."""
         return False
 
     def terms(self, data: Dataset | None = None) -> Any:

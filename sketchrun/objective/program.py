@@ -1,7 +1,7 @@
 """An objective is a loss, a penalty and a set. A program is an objective with its data."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,11 @@ class Objective(NamedTuple):
     @property
     def is_squares(self) -> bool:
         return self.loss is None
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether its loss is the sum of squares, or half their mean."""
+        return self.loss is None or self.loss.is_quadratic
 
     @property
     def has_smooth_loss(self) -> bool:
@@ -63,6 +68,8 @@ class Program:
     penalty: Penalty
     constraint: ConvexSet
     tolerance: float
+    is_kernel: ClassVar[bool] = False
+    """Whether A is a kernel matrix, which is also the inner product of the points."""
 
     @property
     def terms(self) -> Objective:

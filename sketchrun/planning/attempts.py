@@ -40,8 +40,8 @@ class Candidate(Protocol):
 class Goal(NamedTuple):
     """What is asked for, and what it may be done with."""
 
-    solvers: Sequence[Candidate] = ()
-    """In the order of their priorities."""
+    solvers: Callable[[], Sequence[Candidate]] | None = None
+    """Lists them by priority. It is called only once the routes have failed."""
     routes: bool = False
     """Whether the priced routes may come before them, of which some draw a sketch."""
     delta: float | None = None
@@ -80,7 +80,7 @@ def plan(objective: Objective, shape: Shape, goal: Goal) -> Iterator[Attempt]:
                 yield attempt
             if attempt.is_sure:
                 break
-    for solver in goal.solvers:
+    for solver in goal.solvers() if goal.solvers else ():
         if shape.is_distributed and not solver.by_passes:
             continue
         if solver.fits(objective, shape) and (solver.name not in tried or shape.is_factored):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from sketchrun.linalg.factor import FACTORABLE, QUICK_TO_FACTOR
-from sketchrun.objective import LossProgram, Objective, Program
+from sketchrun.objective import Objective, Program
 
 _SMALL = 2**18
 """Stored entries up to which even CVXPY takes only seconds."""
@@ -31,13 +31,10 @@ class Shape(NamedTuple):
 
     @staticmethod
     def of(program: Program, is_factored: bool = False) -> Shape:
-        A, models, has_linear_term, is_kernel = program.A, 1, False, False
-        if isinstance(program, LossProgram):
-            models, is_kernel = program.y.shape[1], program.samples is not A
-        else:
-            has_linear_term = getattr(program, "linear_term", None) is not None
+        A, models = program.A, 1 if program.terms.is_squares else program.y.shape[1]
+        has_linear_term = getattr(program, "linear_term", None) is not None
         has_ridge_rows = program.terms.is_squares and bool(program.penalty.l2)
-        kind = has_linear_term, is_kernel, is_factored, has_ridge_rows
+        kind = has_linear_term, program.is_kernel, is_factored, has_ridge_rows
         return Shape(*A.shape, A.stored, A.is_distributed, models, *kind)
 
     def of_hessian(self, objective: Objective) -> Shape:

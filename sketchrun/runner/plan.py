@@ -15,12 +15,11 @@ from sketchrun.config.points import Combination, combinations
 from sketchrun.core.reserved import is_built_in
 from sketchrun.core.streams import digest
 from sketchrun.metrics import Metric
-from sketchrun.objective import Constraint
 from sketchrun.results.layout import MEASURED, Layout
 from sketchrun.runner.fingerprint import mentions
 from sketchrun.runner.identity import Identities, Inputs
 from sketchrun.runner.point import Point
-from sketchrun.solvers.auto import Auto, reference_for
+from sketchrun.solvers.auto import Auto, reference_solver
 
 MAX_SOLVES = 10_000_000
 
@@ -79,7 +78,7 @@ def _point(
     longest_runs: dict[str, Any],
 ) -> tuple[Point, Inputs]:
     problem, method, solver = one.problem.part, one.method.part, one.solver.part
-    if "width" in one.size.formula.variables and not isinstance(problem, Constraint):
+    if "width" in one.size.formula.variables and not problem.is_squares:
         raise one.size.node.error(f"width is defined for constraints, and not for {problem.name}")
     measured = [metric for metric in metrics if metric.part.applies(problem, method)]
     iterations = one.variables["iterations"]
@@ -89,7 +88,7 @@ def _point(
         key: value for key, value in one.variables.items() if key in one.size.formula.variables
     }
     inputs = identities.inputs(one, measured, (one.size.formula.text, variables))
-    run_key, reference = _run_key(one, identities), reference_for(problem, solver)
+    run_key, reference = _run_key(one, identities), reference_solver()
     longest, is_own_reference = longest_runs.get(run_key), not isinstance(reference, Auto)
     inputs["the timing"] = repr((config.is_cold, config.header.timeout))
     inputs["the length of the run"] = repr(longest and longest.iterations)

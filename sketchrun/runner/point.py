@@ -8,7 +8,7 @@ from sketchrun.data.source import Source
 from sketchrun.fitting import Instance
 from sketchrun.methods import Method
 from sketchrun.metrics import Metric, Width
-from sketchrun.objective import LeastSquares, Problem
+from sketchrun.objective import Problem
 from sketchrun.results.store import Record, record
 from sketchrun.sketches import Sketch
 from sketchrun.solvers import Solver
@@ -46,7 +46,7 @@ class Point:
         """The sketch size m or, without a sketch, the dimension that a sketch would shrink."""
         n, d = instance.program.A.shape
         if not self.method.sketches:
-            return n if isinstance(instance.program, LeastSquares) else d
+            return n if instance.program.terms.is_squares else d
         width = next((metric for metric in self.metrics if isinstance(metric, Width)), None)
         return self.formula.size_on(instance, self.variables, width)
 

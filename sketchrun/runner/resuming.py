@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from sketchrun.core.errors import InputError
-from sketchrun.objective import Constraint
 from sketchrun.results import folder
 from sketchrun.results.folder import Results
 from sketchrun.results.layout import DEFAULT_FORMATS, Layout
@@ -126,7 +125,7 @@ def _with_pooled(plan: Plan, measured: pd.DataFrame) -> pd.DataFrame:
 
 def _delta_optimal(plan: Plan, table: pd.DataFrame) -> np.ndarray:
     delta = plan.layout.delta or 0.0
-    by_cost = np.repeat([isinstance(p.problem, Constraint) for p in plan.points], plan.trials)
+    by_cost = np.repeat([p.problem.is_squares for p in plan.points], plan.trials)
     # Where the optimum is zero, only an exact recovery is within any factor of it.
     cheap = np.where(
         table["ratio"].isna(), table["recovered"] == 1, table["ratio"] <= (1 + delta) ** 2
@@ -137,7 +136,7 @@ def _delta_optimal(plan: Plan, table: pd.DataFrame) -> np.ndarray:
 
 def _with_default_y(plan: Plan, table: pd.DataFrame) -> Layout:
     layout, y = plan.layout, "error"
-    if all(isinstance(point.problem, Constraint) for point in plan.points):
+    if all(point.problem.is_squares for point in plan.points):
         undefined = table["objective"].notna() & table["ratio"].isna()
         y = "recovered" if undefined.any() else "ratio"
     return layout.with_plot(y=layout.plot.y or y)

@@ -11,7 +11,7 @@ from sketchrun.core.parts import Part, Registry, name_of
 from sketchrun.linalg.distributed import refused
 from sketchrun.linalg.matrix import Matrix, as_array, as_matrix
 
-SKETCHES: Registry["Sketch"] = Registry("sketch")
+SKETCHES: Registry["Sketch"] = Registry("sketch", "sketchrun.sketches")
 
 Tile = tuple[slice, slice, Any]
 """Rows of S, columns of S, and the dense or sparse block there."""

@@ -1,16 +1,9 @@
 """Solvers: each takes a program and a state to start from, and returns a state.
 
-Most are presets of the shared pieces: the descent loop (`descent`) with its line search
-(`search`), the proximal gradient loop (`proximal`) and the working set (`working_set`). The others
-are other mathematics: `direct`, `pivoting`, `secular`, `faces` and `interior`.
+There is a folder for each kind of objective, and `loops` has what they share. The names that
+`__init__.pyi` lists are imported on first use, so that a solve loads only its own route.
 """
 
-from sketchrun.core.parts import register_package
-from sketchrun.solvers.auto import Auto
-from sketchrun.solvers.base import SOLVERS, Solver
-from sketchrun.solvers.course import Course
-from sketchrun.solvers.solution import Solution, Status, worst
+import lazy_loader
 
-__all__ = ["SOLVERS", "Auto", "Course", "Solution", "Solver", "Status", "worst"]
-
-register_package(__name__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

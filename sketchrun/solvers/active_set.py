@@ -13,16 +13,16 @@ from sketchrun.objective import LeastSquares, LossProgram, Objective, Program
 from sketchrun.objective.sets.base import smallest
 from sketchrun.planning import Shape
 from sketchrun.solvers.base import BuiltIn, model_by_model
-from sketchrun.solvers.descent import Step
-from sketchrun.solvers.newton import Newton
-from sketchrun.solvers.pivoting import least_squares_in_box, pivot
-from sketchrun.solvers.proximal import MOST_STEPS, accelerate
-from sketchrun.solvers.quasi_newton import quasi_newton
-from sketchrun.solvers.refined import settled_size
+from sketchrun.solvers.loops.descent import Step
+from sketchrun.solvers.loops.proximal import MOST_STEPS, accelerate
+from sketchrun.solvers.loops.starting import starting_point
+from sketchrun.solvers.loops.steps import FeasibleSteps
+from sketchrun.solvers.loops.working_set import work_through
+from sketchrun.solvers.smooth.newton import Newton
+from sketchrun.solvers.smooth.quasi_newton import quasi_newton
 from sketchrun.solvers.solution import Solution
-from sketchrun.solvers.starting import starting_point
-from sketchrun.solvers.steps import FeasibleSteps
-from sketchrun.solvers.working_set import work_through
+from sketchrun.solvers.squares.pivoting import least_squares_in_box, pivot
+from sketchrun.solvers.squares.refined import settled_size
 
 _SPARE = 32
 """The fewest columns that a round may add."""
@@ -36,7 +36,7 @@ _WELL_CONDITIONED = 1e4
 class ActiveSet(BuiltIn):
     """The ℓ1 penalty exactly, on a few columns at a time: least squares or any smooth loss."""
 
-    priority: ClassVar[int] = 80
+    priority: ClassVar[int] = 79
 
     def accepts(self, objective: Objective) -> bool:
         if objective.is_squares:

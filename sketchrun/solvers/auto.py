@@ -9,7 +9,7 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import register
 from sketchrun.core.reserved import is_built_in
-from sketchrun.objective import TOLERANCE, Problem, Program
+from sketchrun.objective import TOLERANCE, Program
 from sketchrun.planning import Attempt, Goal, Shape, plan
 from sketchrun.solvers.base import SOLVERS, Solver
 from sketchrun.solvers.solution import Solution
@@ -22,9 +22,6 @@ class Auto(Solver):
     def candidates(self) -> list[Solver]:
         return by_priority()
 
-    def takes(self, problem: Problem) -> bool:
-        return any(solver.takes(problem) for solver in self.candidates())
-
     def minimize(self, program: Program, start: Solution | None) -> Solution:
         return self.solve(program, start)
 
@@ -32,7 +29,7 @@ class Auto(Solver):
         self, program: Program, start: Solution | None = None, enough: float = TOLERANCE
     ) -> Solution:
         """A gap that is `enough` spares the other solvers, even if it is not certified."""
-        attempts = plan(program.terms, Shape.of(program), Goal(self.candidates()))
+        attempts = plan(program.terms, Shape.of(program), Goal(self.candidates))
         return first_certified(program, attempts, start, enough=enough)
 
 
@@ -43,10 +40,9 @@ class Reference(Auto):
         return list(filter(is_built_in, by_priority()))
 
 
-def reference_for(problem: Problem, asked: Solver) -> Solver:
-    """The solver of a sweep's exact solutions. It is a user's only where no other will do."""
-    own = Auto() if all(map(is_built_in, by_priority())) else Reference()
-    return own if own.takes(problem) else asked
+def reference_solver() -> Solver:
+    """The solver of a sweep's exact solutions."""
+    return Auto() if all(map(is_built_in, by_priority())) else Reference()
 
 
 def first_certified(

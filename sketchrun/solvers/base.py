@@ -14,7 +14,7 @@ from sketchrun.planning import Shape
 from sketchrun.solvers.course import Course, Referee, Stepping, as_solution
 from sketchrun.solvers.solution import Solution
 
-SOLVERS: Registry[Solver] = Registry("solver")
+SOLVERS: Registry[Solver] = Registry("solver", "sketchrun.solvers")
 
 
 class Solver(Stepping):

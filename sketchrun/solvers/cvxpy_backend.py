@@ -12,11 +12,11 @@ from sketchrun.objective import LeastSquares, LossProgram, Objective
 from sketchrun.objective.conic import solve_tightly
 from sketchrun.planning import Shape
 from sketchrun.solvers.base import BuiltIn, model_by_model
-from sketchrun.solvers.proximal import accelerate
-from sketchrun.solvers.proximal_dual import proximal_steps
-from sketchrun.solvers.quasi_newton import quasi_newton
-from sketchrun.solvers.semismooth import Semismooth
+from sketchrun.solvers.loops.proximal import accelerate
+from sketchrun.solvers.nonsmooth.proximal_dual import proximal_steps
+from sketchrun.solvers.smooth.quasi_newton import quasi_newton
 from sketchrun.solvers.solution import Solution, Status
+from sketchrun.solvers.squares.semismooth import Semismooth
 
 _POLISHING = 5000
 """Proximal steps that an interior point may get."""

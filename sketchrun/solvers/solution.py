@@ -85,3 +85,9 @@ class Solution:
         other = object.__new__(type(self))
         vars(other).update(vars(self), **changes)
         return other
+
+
+def if_certified(program: Program, found: Solution | None) -> Solution | None:
+    """What a shortcut has found, with its certificate; None if it has failed or given up."""
+    found = found and found.judged(program)
+    return found if found and found.status == Status.OPTIMAL else None

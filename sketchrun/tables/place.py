@@ -87,6 +87,19 @@ def listed(items: Sequence[str], most: int = 50) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def listed_names(names: Sequence[str], most: int = 12) -> str:
+    """Names in a sentence, quoted, and with the many levels of one column as one entry."""
+    levels: dict[str, list[str]] = {}
+    for name in names:
+        levels.setdefault(name.partition("=")[0], []).append(name)
+    entries = [
+        entry
+        for column, own in levels.items()
+        for entry in ([f"{len(own):,} levels of {column!r}"] if len(own) > 6 else map(repr, own))
+    ]
+    return listed(entries, most - (len(entries) > most))
+
+
 def listed_rows(numbers: Sequence[int] | np.ndarray, most: int = 6) -> str:
     """Rows' numbers in a sentence: `row 3`, or `rows 3, 7–9`."""
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1)[:most] + 1)

@@ -19,7 +19,7 @@ from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Matrix, spans
 from sketchrun.linalg.passes import one_blas_thread
 from sketchrun.linalg.views import Shifted, constant_columns, far_shifts
-from sketchrun.objective import Constraint, Loss, Square
+from sketchrun.objective import Constraint
 from sketchrun.objective.convex_set import Bounds
 from sketchrun.objective.sets.balls import Ball
 from sketchrun.tuning.paths import Paths
@@ -52,7 +52,7 @@ def can_share(paths: Paths) -> bool:
     problem, data = paths.problems[0], paths.data
     own = problem.terms().constraint
     is_fixed = not isinstance(own, Constraint) or type(own).bind is Constraint.bind
-    is_plain = isinstance(problem, Loss) or type(problem).program is Constraint.program
+    is_plain = not problem.is_squares or type(problem).program is Constraint.program
     is_linear = paths.whole.encode is data.encode and not paths.loss.kernel
     has_steps = own.defines("project") and (is_fixed or isinstance(own, Ball | Bounds))
     return is_plain and is_linear and has_steps and paths.loss.smooth and paths.loss.separable
@@ -65,7 +65,7 @@ class Batch:
         self.paths, data, loss = paths, paths.data, paths.loss
         self.n, self.d = data.matrix.shape
         self.splits, self.values, self.k = paths.gaps.shape
-        self.is_squares = type(loss).value is Square.value
+        self.is_squares = loss.is_quadratic
         self.is_standardized = paths.whole.standardized_by is not None
         self.intercept, self.is_centred = data.intercept, data.intercept or self.is_standardized
         self.counts = paths.folds.train @ paths.cell_weights
@@ -85,7 +85,7 @@ class Batch:
             self.measure_columns()
         self._objectives = [problem.terms(paths.whole) for problem in paths.problems]
         self._penalty_scales = self.counts / self.counts[0] / 2
-        if isinstance(paths.problems[0], Loss):
+        if not paths.problems[0].is_squares:
             self._penalty_scales = self.counts if loss.reduction == "mean" else np.ones(self.splits)
 
     def terms(self, split: int, values: Any = slice(None)) -> Terms:

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sketchrun.fitting import Instance, Request, Result, instances_of, result_of
-from sketchrun.objective import Loss
+from sketchrun.fitting import Instance, Request, Result, fits_of, instances_of, result_of
 from sketchrun.solvers import Solution, Status
 from sketchrun.tuning.paths import Paths
 
@@ -108,8 +106,8 @@ def tuned(paths: Paths, scores: Scores, order: Any, request: Request, began: flo
     simplest = int(np.argmax(is_candidate & is_as_good))
     notes, results = (*tuning.notes, *_notes_on_choice(paths, loss, best)), {}
     for value in {best, simplest}:
-        instances = _instances_at(paths, value, request)
-        result = result_of(paths.whole, instances, request, perf_counter() - began)
+        fits = fits_of(_instances_at(paths, value, request), request)
+        result = result_of(paths.whole, fits, request, began)
         results[value] = replace(result, notes=(*result.notes, *notes))
     return replace(
         tuning,
@@ -155,7 +153,7 @@ def _instances_at(paths: Paths, value: int, request: Request) -> list[Instance]:
         model = np.vstack([model[:-1] * scale[:, None], model[-1] + mean @ model[:-1]])
     instances = instances_of(whole, problem, request.seeded)
     own = model if whole.intercept else model[:-1]
-    guesses = [own] if isinstance(problem, Loss) else model[:-1].T
+    guesses = model[:-1].T if problem.is_squares else [own]
     for instance, guess in zip(instances, guesses, strict=True):
         instance.guess = Solution(np.ascontiguousarray(guess), route="a point of the path")
     return instances

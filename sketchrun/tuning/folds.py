@@ -10,10 +10,10 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
-from sketchrun.fitting.optimum import listed
 from sketchrun.linalg.distributed import Lazy, as_columns
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.linalg.passes import in_row_order
+from sketchrun.tables.place import listed_names
 
 MOST_FOLDS = 2000
 """The most folds, since each is a path of its own."""
@@ -137,7 +137,7 @@ class Folds:
         if not (lacks := (trained == 0) & (trained[0] > 0)).any():
             return self
         moved = lacks @ members.T
-        names = listed([data.classes[c] for c in np.flatnonzero(lacks.any(axis=0))])
+        names = listed_names([data.classes[c] for c in np.flatnonzero(lacks.any(axis=0))])
         note = f"a fold held every row of the class {names}: those rows are fitted, and not scored"
         return replace(finer, train=finer.train + moved, test=finer.test * ~moved, notes=(note,))
 

@@ -14,11 +14,14 @@ from sketchrun.fitting import instances_of
 from sketchrun.fitting.attempts import solve_as_planned
 from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.factor import EPS, nonzero
-from sketchrun.objective import SVM, Loss, LossProgram, Problem, Square, Unconstrained
+from sketchrun.objective import Loss, LossProgram, Problem
 from sketchrun.objective.convex_set import EVERYTHING
 from sketchrun.objective.keys import PenaltyKeys
+from sketchrun.objective.losses.smooth import Square
 from sketchrun.objective.penalty import NO_PENALTY
 from sketchrun.objective.sets.balls import Ball
+from sketchrun.objective.sets.box import Unconstrained
+from sketchrun.objective.sets.svm import SVM
 from sketchrun.solvers import Auto
 
 Key = Literal["lambda", "radius"]
@@ -96,7 +99,7 @@ def _penalties(grid: Grid, count: int, data: Dataset) -> np.ndarray:
     # The curvature of the parabola that has the null model's value and slope, and touches zero.
     curvature = sums.dual_square / (2 * abs(sums.loss)) if sums.loss and sums.dual_square else 0
     curvature = curvature * program.A.shape[0] or program.weight * data.count
-    if getattr(problem, "kernel", None):
+    if problem.is_kernel:
         return curvature * np.geomspace(1, _RIDGE_BOTTOM / data.count, count)
     if data.intercept:
         spread = data.column_deviations
@@ -136,9 +139,9 @@ def _as_loss(problem: Any, data: Dataset) -> LossProgram:
 def _null_fit(program: LossProgram) -> tuple[np.ndarray, np.ndarray | None]:
     """The solution for an infinite penalty, and its dual point: only free columns are fitted."""
     x, (free,) = program.zeros(), program.penalty.free_columns(program.d).nonzero()
-    if not len(free) and isinstance(program.loss, Square):
-        y = program.y if program.offset is None else program.y - program.offset
-        x[program.d :] = (program.times * y).sum(axis=0) / np.mean(program.times) / len(y)
+    if not len(free) and program.loss.is_quadratic:
+        sums = (program.times * program.net_y).sum(axis=0)
+        x[program.d :] = sums / np.mean(program.times) / len(program.y)
         return x, None
     unconstrained = replace(program, constraint=EVERYTHING)
     if len(free):

@@ -12,7 +12,7 @@ from sketchrun.core import progress
 from sketchrun.linalg.factor import EPS
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.linalg.passes import in_row_order
-from sketchrun.solvers.quadratic_path import Spectral
+from sketchrun.solvers.squares.quadratic_path import Spectral
 from sketchrun.tuning.batch import Batch
 from sketchrun.tuning.dual import Dual
 from sketchrun.tuning.grams import Grams, suits_single

@@ -8,11 +8,10 @@ from sketchrun.core import progress
 from sketchrun.data.dataset import Dataset
 from sketchrun.fitting import instances_of
 from sketchrun.fitting.attempts import solve_as_planned
-from sketchrun.fitting.reporting import in_own_units
+from sketchrun.fitting.fits import in_own_units
 from sketchrun.methods import Draw
 from sketchrun.methods.full import centred
-from sketchrun.objective import Maximum
-from sketchrun.sketches import CountSketch
+from sketchrun.sketches.sparse import CountSketch
 from sketchrun.solvers import Solution, Solver, Status
 from sketchrun.tuning.paths import Paths
 
@@ -47,7 +46,7 @@ def _training_data(paths: Paths, split: int) -> Dataset:
         return paths.whole
     data = replace(paths.data, test=None, moments=None)
     weights = paths.folds.weights(data, paths.folds.train[split])
-    if not isinstance(paths.loss, Maximum):
+    if paths.loss.counts_rows:
         return paths.prepare(replace(data, weights=weights))
     (rows,) = weights.nonzero()
     assert data.y is not None

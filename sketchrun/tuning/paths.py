@@ -13,7 +13,8 @@ from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import Dataset
 from sketchrun.fitting import instances_of
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.objective import TOLERANCE, Loss, Maximum, Square
+from sketchrun.objective import TOLERANCE, Loss
+from sketchrun.objective.losses.smooth import Square
 from sketchrun.solvers import Auto
 from sketchrun.tuning.folds import Folds
 from sketchrun.tuning.grid import Grid
@@ -35,7 +36,7 @@ class Paths:
     def __post_init__(self) -> None:
         self.problems = [self.grid.at(value) for value in self.grid.values]
         first = self.problems[0]
-        self.loss: Loss = first if isinstance(first, Loss) else Square.model_construct()
+        self.loss: Loss = Square.model_construct() if first.is_squares else first
         instances_of(self.whole, first, Auto())  # which refuses what does not suit the data
         self.y = self.loss.targets(self.data)
         d = first.program_shape(*self.whole.matrix.shape)[1]
@@ -56,7 +57,7 @@ class Paths:
     @property
     def losses(self) -> np.ndarray:
         """The mean held-out squared error or deviance, without split 0."""
-        rows = 1 if isinstance(self.loss, Maximum) else self.folds.test[1:] @ self.cell_weights
+        rows = self.folds.test[1:] @ self.cell_weights if self.loss.counts_rows else 1
         shared = 1 if self.loss.separable else self.y.shape[1]  # since callers take the mean
         return ((1 + self.loss.smooth) * shared * self.sums[1:].T / rows).T
 
@@ -90,7 +91,7 @@ def _summed(loss: Loss, w: np.ndarray, y: np.ndarray, counts: np.ndarray) -> np.
     if loss.by_rows:
         each = loss.value(w.reshape(-1, k), y.repeat(values, axis=0))
         return (counts @ each.reshape(rows, values * k)).reshape(values, k)
-    times = 1.0 if isinstance(loss, Maximum) else counts[:, None]
+    times = counts[:, None] if loss.counts_rows else 1.0
     return np.array(
         [[loss.total(w[:, v, [j]], y[:, [j]], times) for j in range(k)] for v in range(values)]
     )

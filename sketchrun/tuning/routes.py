@@ -8,9 +8,8 @@ import numpy as np
 
 from sketchrun.core.memory import total_memory
 from sketchrun.linalg.factor import FACTORABLE, QUICK_TO_FACTOR
-from sketchrun.objective import Square
 from sketchrun.solvers import Auto, Solver
-from sketchrun.solvers.quadratic_path import has_only_signs, is_ridge
+from sketchrun.solvers.squares.quadratic_path import has_only_signs, is_ridge
 from sketchrun.tuning.batch import Batch, can_share
 from sketchrun.tuning.dual import by_duals
 from sketchrun.tuning.grams import fits_in
@@ -35,7 +34,7 @@ def solve_paths(paths: Paths, solver: Solver) -> None:
 
 def leave_one_out(paths: Paths, solver: Solver, keeps_residuals: bool = False) -> LeftOut | None:
     """The exact leave-one-out errors of paths without folds, or None if leverages give none."""
-    is_plain_squares = isinstance(paths.loss, Square) and not paths.whole.standardized_by
+    is_plain_squares = paths.loss.is_quadratic and not paths.whole.standardized_by
     if type(solver) is not Auto or not is_plain_squares:
         return None
     with np.errstate(all="ignore"), _without_kernel(paths) as own:

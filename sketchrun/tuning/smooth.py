@@ -16,7 +16,7 @@ from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.objective import TOLERANCE
 from sketchrun.objective.loss_function import CURVATURE_KEPT
-from sketchrun.solvers.quadratic_path import PathSolver, has_only_signs, path_solver
+from sketchrun.solvers.squares.quadratic_path import PathSolver, has_only_signs, path_solver
 from sketchrun.tuning.batch import Batch, Measured
 from sketchrun.tuning.grams import Grams, suits_single
 

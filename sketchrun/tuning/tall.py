@@ -8,7 +8,7 @@ from sketchrun.core import progress
 from sketchrun.linalg.factor import EPS
 from sketchrun.linalg.passes import each_in_a_thread
 from sketchrun.objective import TOLERANCE
-from sketchrun.solvers.quadratic_path import PathSolver, Spectral, is_ridge, path_solver
+from sketchrun.solvers.squares.quadratic_path import PathSolver, Spectral, is_ridge, path_solver
 from sketchrun.tuning.batch import THREADED, Batch
 from sketchrun.tuning.grams import Grams
 

@@ -10,7 +10,7 @@ from sketchrun.linalg.factor import FACTORABLE
 from sketchrun.linalg.matrix import GATHERED, spans
 from sketchrun.linalg.passes import each_in_a_thread
 from sketchrun.objective.sets.base import smallest
-from sketchrun.solvers.signed_set import SignedSet
+from sketchrun.solvers.squares.signed_set import SignedSet
 from sketchrun.tuning.batch import Batch, Measured
 from sketchrun.tuning.wide import Rows, keep_measured
 

@@ -12,10 +12,10 @@ from scipy.signal import correlate
 
 from sketchrun.core import memory
 from sketchrun.core.errors import InputError
-from sketchrun.data.convolution import Architecture, learn
 from sketchrun.data.dataset import Dataset
-from sketchrun.data.footprint import Footprint
-from sketchrun.data.images import ImageShape
+from sketchrun.data.feature_maps.convolution import Architecture, learn
+from sketchrun.data.feature_maps.footprint import Footprint
+from sketchrun.data.feature_maps.images import ImageShape
 from sketchrun.data.prepare import prepare
 from sketchrun.files.named import NamedData, cifar10
 from sketchrun.linalg.matrix import Dense

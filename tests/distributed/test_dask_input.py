@@ -16,7 +16,7 @@ from sketchrun.linalg.factor import compress
 from sketchrun.objective.losses.smooth import Logistic
 from sketchrun.sketches import SKETCHES
 from sketchrun.sketches.distributed import distributed_products
-from sketchrun.solvers.warm_start import warm_start
+from sketchrun.solvers.smooth.warm_start import warm_start
 
 UNEVEN = (1, 0, 799, 700)
 PROBLEMS = [

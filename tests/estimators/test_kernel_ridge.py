@@ -16,7 +16,7 @@ from sketchrun.linalg.matrix import Dense
 from sketchrun.objective import Penalty
 from sketchrun.objective.kernel import KernelProgram
 from sketchrun.objective.losses.smooth import Square
-from sketchrun.solvers import kernel_ridge as routes
+from sketchrun.solvers.kernel import ridge as routes
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
 
@@ -79,7 +79,7 @@ def test_each_route_solves_the_system(preconditioner, intercept):
     posed = {"intercept": intercept, "counts": WEIGHTS[:, None]}
     program = KernelProgram(K, Y, Square(), Penalty(l2=0.01), **posed)
     if preconditioner:
-        found = routes.by_conjugate_gradients(program, 40, preconditioner)
+        found = preconditioner(program, 40)
         assert found.iterations < 25
     else:
         found = routes.by_cholesky(program)

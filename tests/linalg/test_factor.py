@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sketchrun.linalg import factor as factors
-from sketchrun.linalg import matrix
+from sketchrun.linalg import factor as factors, matrix
 from sketchrun.linalg.matrix import Dense
 
 

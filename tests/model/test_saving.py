@@ -16,7 +16,7 @@ import sketchrun
 from sketchrun import InputError, load, solve
 from sketchrun.api.solving import solve_config
 from sketchrun.config.loading import load_config
-from sketchrun.data.fourier import FourierFeatures
+from sketchrun.data.feature_maps.fourier import FourierFeatures
 from sketchrun.linalg.matrix import Dense
 from sketchrun.model import recipe
 

@@ -3,25 +3,18 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from hypothesis.extra.numpy import arrays
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
-from sketchrun.objective import (
-    SVM,
-    Box,
-    GroupBall,
-    L1Ball,
-    L2Ball,
-    NonNegative,
-    NuclearBall,
-    Portfolio,
-    Simplex,
-)
-from sketchrun.objective.sets.portfolio import FlooredSimplex
-from sketchrun.objective.sets.svm import BalancedSimplex
+from sketchrun.objective.sets.balls import L1Ball, L2Ball
+from sketchrun.objective.sets.box import Box, NonNegative
+from sketchrun.objective.sets.groups import GroupBall
+from sketchrun.objective.sets.nuclear import NuclearBall
+from sketchrun.objective.sets.portfolio import FlooredSimplex, Portfolio
+from sketchrun.objective.sets.simplex import Simplex
+from sketchrun.objective.sets.svm import SVM, BalancedSimplex
 
 BOUNDED = [
     L1Ball(radius=2),

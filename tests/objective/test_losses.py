@@ -4,7 +4,8 @@ import pytest
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
-from sketchrun.objective import PROBLEMS, Loss, ReLU, SmoothLoss, Square
+from sketchrun.objective import PROBLEMS, Loss
+from sketchrun.objective.losses.smooth import ReLU, SmoothLoss, Square
 
 KEYS = {"lambda_": 1, "threshold": 1.5, "power": 1.3, "share": 0.3, "level": 0.2}
 LOSSES = [

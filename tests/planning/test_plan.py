@@ -13,7 +13,7 @@ def dense(n, d, **traits):
 
 def attempts(problem, shape, **goal):
     objective = part_of("problem", problem).part.terms()
-    return list(plan(objective, shape, Goal(**{"solvers": by_priority(), "routes": True} | goal)))
+    return list(plan(objective, shape, Goal(**{"solvers": by_priority, "routes": True} | goal)))
 
 
 def loss(kind, strength=0.0, **keys):
@@ -25,7 +25,8 @@ SMALL, TEXT = dense(500, 20), Shape(60_000, 5000, 1_200_000)
 THIN = Shape(20_000, 400, 80_000)
 CLUSTER = dense(10**8, 100, is_distributed=True)
 FEW_SAMPLES, KERNEL = dense(500, 500, is_kernel=True), dense(9000, 9000, is_kernel=True)
-LASSO = {"kind": "lasso", "radius": 1}
+LASSO, BALL = {"kind": "lasso", "radius": 1}, {"kind": "l2_ball", "radius": 1}
+CAPPED = {"kind": "portfolio", "max_weight": 0.5}
 
 
 @pytest.mark.parametrize(
@@ -116,3 +117,12 @@ def test_cvxpy_is_no_second_attempt_where_the_set_has_a_projection(problem):
 def test_a_kernel_is_iterated_on_where_its_factor_has_no_room():
     ridge = loss("square", 1, kernel="gaussian")
     assert [one.name for one in attempts(ridge, KERNEL, memory=lambda: 1e9)] == ["kernel_iteration"]
+
+
+@pytest.mark.parametrize("constraint", [None, "nonnegative", "simplex", LASSO, BALL, CAPPED])
+@pytest.mark.parametrize("l1_ratio", [0, 1])
+@pytest.mark.parametrize("kind", ["elastic_net", "logistic", "hinge"])
+def test_the_order_of_the_solvers_owes_nothing_to_that_of_their_imports(kind, l1_ratio, constraint):
+    problem = part_of("problem", loss(kind, 1, l1_ratio=l1_ratio, constraint=constraint)).part
+    priorities = [solver.priority for solver in by_priority() if solver.takes(problem)]
+    assert len(set(priorities)) == len(priorities) > 0

@@ -9,8 +9,9 @@ from sketchrun.core.errors import InputError
 from sketchrun.linalg.matrix import Dense, Sparse, as_array
 from sketchrun.linalg.structured import Diagonal, Stacked
 from sketchrun.linalg.views import Shifted
-from sketchrun.sketches import SKETCHES, SparseSign, Uniform
+from sketchrun.sketches import SKETCHES
 from sketchrun.sketches.importance import leverage_scores
+from sketchrun.sketches.sparse import SparseSign, Uniform
 
 BUILT_IN = [cls() for cls in SKETCHES.classes.values() if cls.__module__.startswith("sketchrun.")]
 ALL = [s for s in BUILT_IN if not s.looks_at_data] + [

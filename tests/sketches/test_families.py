@@ -4,19 +4,11 @@ import numpy as np
 import pytest
 from scipy import fft, linalg, sparse, stats
 
-from sketchrun.sketches import (
-    SRHT,
-    CountSketch,
-    Fourier,
-    Gaussian,
-    Hadamard,
-    Rademacher,
-    Sketch,
-    SparseSign,
-    Sphere,
-    Uniform,
-)
-from sketchrun.sketches.hadamard import walsh_hadamard
+from sketchrun.sketches import Sketch
+from sketchrun.sketches.dense import Gaussian, Rademacher, Sphere
+from sketchrun.sketches.fourier import Fourier
+from sketchrun.sketches.hadamard import SRHT, Hadamard, walsh_hadamard
+from sketchrun.sketches.sparse import CountSketch, SparseSign, Uniform
 
 
 def draw(sketch, m, n):

@@ -3,7 +3,7 @@ import pytest
 
 from sketchrun.linalg.matrix import Dense
 from sketchrun.objective import PROBLEMS, LeastSquares
-from sketchrun.solvers.proximal import Accelerated
+from sketchrun.solvers.loops.proximal import Accelerated
 
 
 @pytest.mark.parametrize(

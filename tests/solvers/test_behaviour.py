@@ -12,21 +12,14 @@ from sketchrun.certify import certify
 from sketchrun.data.dataset import Dataset
 from sketchrun.data.ensembles import ENSEMBLES
 from sketchrun.linalg.matrix import Dense
-from sketchrun.objective import (
-    SVM,
-    Absolute,
-    Constraint,
-    Hinge,
-    L1Ball,
-    L2Ball,
-    LeastSquares,
-    Logistic,
-    Maximum,
-    NonNegative,
-    Portfolio,
-    Simplex,
-    Unconstrained,
-)
+from sketchrun.objective import Constraint, LeastSquares
+from sketchrun.objective.losses.nonsmooth import Absolute, Hinge, Maximum
+from sketchrun.objective.losses.smooth import Logistic
+from sketchrun.objective.sets.balls import L1Ball, L2Ball
+from sketchrun.objective.sets.box import NonNegative, Unconstrained
+from sketchrun.objective.sets.portfolio import Portfolio
+from sketchrun.objective.sets.simplex import Simplex
+from sketchrun.objective.sets.svm import SVM
 from sketchrun.sketches import SKETCHES
 from sketchrun.solvers import SOLVERS, Auto, Solver, Status
 

@@ -14,7 +14,7 @@ from sketchrun.linalg.matrix import Dense
 from sketchrun.methods import METHODS, Draw
 from sketchrun.objective import PROBLEMS, kernel
 from sketchrun.solvers import Auto
-from sketchrun.solvers.kernel_newton import kernel_newton
+from sketchrun.solvers.kernel.newton import kernel_newton
 
 RNG = np.random.default_rng(0)
 A, LABELS = RNG.normal(size=(90, 6)), RNG.integers(3, size=90)

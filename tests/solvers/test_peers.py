@@ -11,7 +11,11 @@ from sklearn.svm import SVC, LinearSVC
 from sketchrun.certify import certify
 from sketchrun.data.dataset import Dataset
 from sketchrun.linalg.matrix import Dense
-from sketchrun.objective import SVM, Hinge, L1Ball, Logistic, Square, SquaredHinge, Unconstrained
+from sketchrun.objective.losses.nonsmooth import Hinge
+from sketchrun.objective.losses.smooth import Logistic, Square, SquaredHinge
+from sketchrun.objective.sets.balls import L1Ball
+from sketchrun.objective.sets.box import Unconstrained
+from sketchrun.objective.sets.svm import SVM
 from sketchrun.solvers import SOLVERS, Auto, Status
 
 N, RNG = 60, np.random.default_rng(0)

@@ -8,11 +8,12 @@ from sklearn import linear_model
 import sketchrun
 from sketchrun.linalg.arrow import Arrow, columns_apart
 from sketchrun.linalg.matrix import Dense
-from sketchrun.methods.one_shot import _has_others
+from sketchrun.methods.left.one_shot import _has_others
 from sketchrun.objective import LeastSquares
 from sketchrun.planning import costs
-from sketchrun.solvers import Auto, interior
+from sketchrun.solvers import Auto
 from sketchrun.solvers.cvxpy_backend import CVXPY
+from sketchrun.solvers.nonsmooth import interior
 
 
 def levels(n, rng, sizes=(300, 20)):
@@ -106,7 +107,7 @@ def test_kinked_losses_on_levels(problem):
 @pytest.mark.parametrize("seed", [0, 2, 5])
 def test_the_hinge_on_text_by_inexact_newton_steps(seed, monkeypatch):
     monkeypatch.setattr("sketchrun.linalg.arrow._MOST_DENSE", 0)
-    monkeypatch.setattr("sketchrun.solvers.proximal_dual.dual_cg", lambda _: None)
+    monkeypatch.setattr("sketchrun.solvers.nonsmooth.proximal_dual.dual_cg", lambda _: None)
     A, y = words(600, 800, np.random.default_rng(seed))
     found = same_as_cvxpy(A, y > 0, {"kind": "hinge", "lambda": 1}, intercept=True)
     assert "proximal" in found.route
@@ -115,7 +116,7 @@ def test_the_hinge_on_text_by_inexact_newton_steps(seed, monkeypatch):
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("problem", [{"kind": "hinge"}, {"kind": "quantile", "level": 0.8}])
 def test_a_kinked_loss_on_text_through_its_dual(problem, intercept, monkeypatch):
-    monkeypatch.setattr("sketchrun.solvers.newton._QUICK", 0)
+    monkeypatch.setattr("sketchrun.solvers.smooth.newton._QUICK", 0)
     rng = np.random.default_rng(0)
     A, y = words(400, 3000, rng)
     A = sparse.diags_array(1.0 * (np.arange(400) > 0)) @ A  # an empty document
@@ -123,7 +124,7 @@ def test_a_kinked_loss_on_text_through_its_dual(problem, intercept, monkeypatch)
     beside = {"weights": rng.integers(3, size=400), "offset": rng.normal(size=400) / 3}
     posed = A, y, problem | {"lambda": 3}
     truth = sketchrun.solve(*posed, solver="cvxpy", intercept=intercept, **beside)
-    monkeypatch.delattr("sketchrun.solvers.proximal_dual.proximal_steps")
+    monkeypatch.delattr("sketchrun.solvers.nonsmooth.proximal_dual.proximal_steps")
     found = sketchrun.solve(*posed, solver="proximal_dual", intercept=intercept, **beside)
     assert found.status == "optimal"
     assert found.objective == pytest.approx(truth.objective, rel=1e-7)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 import sketchrun
 from sketchrun.planning import attempts, costs
-from sketchrun.solvers import lsqr
+from sketchrun.solvers.squares import lsqr
 
 PENALISED = ["square", "logistic", "multinomial", "penalized_lasso", "elastic_net"]
 

@@ -7,7 +7,7 @@ import pytest
 import sketchrun
 from sketchrun.certify.paths import Points, Quadratic, Terms, excesses
 from sketchrun.objective.convex_set import EVERYTHING
-from sketchrun.solvers.quadratic_path import path_solver
+from sketchrun.solvers.squares.quadratic_path import path_solver
 
 
 @pytest.mark.parametrize("rows", [30, 5])

@@ -14,7 +14,7 @@ from sklearn.model_selection import PredefinedSplit
 import sketchrun
 from sketchrun import InputError, tune
 from sketchrun.data.dataset import Dataset
-from sketchrun.solvers import quadratic_path, signed_set
+from sketchrun.solvers.squares import quadratic_path, signed_set
 from sketchrun.tuning import Folds, one_by_one
 
 RNG = np.random.default_rng(0)

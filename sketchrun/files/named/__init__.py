@@ -9,7 +9,7 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Count
 from sketchrun.data.dataset import Dataset, Target
-from sketchrun.data.images import ImageShape
+from sketchrun.data.feature_maps.images import ImageShape
 from sketchrun.data.source import Source
 from sketchrun.files.named import cifar10, mnist
 from sketchrun.files.named.corpus import Corpus, Split, bundled

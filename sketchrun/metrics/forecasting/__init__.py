@@ -7,7 +7,8 @@ from sketchrun.metrics.cone import has_cone
 from sketchrun.metrics.forecasting.base import Forecast, Forecaster
 from sketchrun.metrics.forecasting.exact import ExactLaw
 from sketchrun.metrics.forecasting.path import NoisePath
-from sketchrun.objective import LeastSquares, Problem, Unconstrained
+from sketchrun.objective import LeastSquares, Problem
+from sketchrun.objective.sets.box import Unconstrained
 
 __all__ = ["Forecast", "Forecaster", "forecaster_of", "require_covered"]
 

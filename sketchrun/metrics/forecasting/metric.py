@@ -8,7 +8,7 @@ from pydantic import Field
 from sketchrun.core.parts import Count, register
 from sketchrun.fitting import Instance
 from sketchrun.methods import Method
-from sketchrun.methods.one_shot import OneShot
+from sketchrun.methods.left.one_shot import OneShot
 from sketchrun.metrics.base import Metric, Trial
 from sketchrun.metrics.cone import has_cone
 from sketchrun.metrics.forecasting import Forecaster, forecaster_of

@@ -77,6 +77,10 @@ class Loss(PenaltyKeys, LossFunction):
     def is_combined(self) -> bool:
         return not self.terms().is_ridge
 
+    @property
+    def is_kernel(self) -> bool:
+        return self.kernel is not None
+
     def terms(self, data: Dataset | None = None) -> Objective:
         return Objective(self, self.penalty_for(self.l1_ratio, data), self.set_for(data), self)
 

@@ -22,6 +22,7 @@ class LogLink(SmoothLoss):
 
     smoothness: ClassVar[float] = np.inf
     never_negative: ClassVar[bool] = True
+    is_likelihood: ClassVar[bool] = True
     link_name: ClassVar[Link] = "log"
 
     @property
@@ -72,6 +73,9 @@ class LogLink(SmoothLoss):
     def null_prediction(self, y: Any, offset: Any, counts: Any) -> np.ndarray:
         rising, falling = self._parts(0 * y + offset, y)
         return np.log((counts * falling).sum(axis=0) / (counts * rising).sum(axis=0))
+
+    def deviance_family(self) -> tuple[str, float]:
+        return "tweedie", self.p
 
     def cvxpy(self, w: Any, y: np.ndarray) -> Any:
         import cvxpy as cp

@@ -137,6 +137,9 @@ class Quantile(TwoSlopes):
 
         return np.array([quantile((y - offset)[:, [j]]) for j in range(y.shape[1])])
 
+    def deviance_family(self) -> tuple[str, float]:
+        return "quantile", self.level
+
     def cvxpy(self, w: Any, y: np.ndarray) -> Any:
         import cvxpy as cp
 
@@ -197,6 +200,8 @@ class Largest(SupportLoss):
 @register("linf")
 class Maximum(Largest):
     """ℓ∞ regression: the loss ‖w − y‖∞."""
+
+    counts_rows: ClassVar[bool] = False
 
     def program(self, data: Dataset) -> LossProgram:
         if data.weights is not None:

@@ -103,6 +103,7 @@ class Logistic(SmoothLoss):
     target: ClassVar[Target] = "label"
     smoothness: ClassVar[float] = 0.25
     never_negative: ClassVar[bool] = True
+    is_likelihood: ClassVar[bool] = True
     link_name: ClassVar[Link] = "logit"
 
     def value(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -137,6 +138,7 @@ class Multinomial(SmoothLoss):
     separable: ClassVar[bool] = False
     smoothness: ClassVar[float] = 0.5
     never_negative: ClassVar[bool] = True
+    is_likelihood: ClassVar[bool] = True
     link_name: ClassVar[Link] = "softmax"
 
     def program(self, data: Dataset) -> LossProgram:

@@ -29,6 +29,7 @@ class Constraint(ConvexSet):
     array([2., 2.])
     """
 
+    is_squares: ClassVar[bool] = True
     bounds_coefficients: ClassVar[bool] = True
     """False for a kind of least squares that is more than a set of the coefficients."""
 

@@ -1,0 +1,1 @@
+"""Left sketches, which shrink the rows of a sum of squares (Pilanci–Wainwright)."""

@@ -1,0 +1,1 @@
+"""Solvers of the kernel form that need no eigendecomposition."""

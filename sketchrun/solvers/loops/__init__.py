@@ -1,0 +1,1 @@
+"""The loops that most solvers are presets of, and the steps and curvature models that they take."""

@@ -1,0 +1,1 @@
+"""Solvers of least squares, most of them for one kind of set."""
