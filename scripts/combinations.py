@@ -23,7 +23,7 @@ Each [`kind` of problem](problems.md), and what it takes. `make docs` writes thi
 - Under a [method](problems.md#methods), ✓ is for all of those. "none" is no penalty and no set, and
   "ℓ2" is ridge alone. Every kind is also solved precisely, with no method.
 - Every kind takes dense and memory-mapped data. [Dask](cluster.md#what-runs) takes no kernel, no
-  right sketch and no `absorb`.
+  right sketch, no `blendenpik` and no `absorb`.
 - [`errors`](errors.md) and `absorb` need no penalty, and `errors` no set that binds.
 """
 _KEYS = {"radius": 9, "threshold": 1, "power": 1.5, "share": 0.5, "group_size": 1, "matrix_rows": 1}

@@ -20,7 +20,7 @@ from sketchrun.data.dataset import Dataset
 from sketchrun.data.prepare import prepare
 from sketchrun.data.source import Source
 from sketchrun.fitting import Instance, Request, Result, fits_of, instances_of, result_of
-from sketchrun.fitting.notes import on_intercept
+from sketchrun.fitting.notes import with_advice_on_intercept
 from sketchrun.inference.asking import kind_of, require_known
 from sketchrun.intake.memory import InMemory
 from sketchrun.methods import Draw, Method, default_method
@@ -134,12 +134,8 @@ def solve(
     draw = _draw(source.part, seed, part_of("sketch", sketch).part if sketch else None, chosen)
     request = Request(chosen, draw, solving.part, size.m, size.delta)
     data = dataset_of(source, posed.part, seed)
-    instances = _instances(data, posed, request)
-    result = _result(data, posed.part, instances, request, errors, began)
-    if not instances:
-        return result
-    with np.errstate(all="ignore"):
-        return replace(result, notes=(*result.notes, *on_intercept(data, result)))
+    result = _result(data, posed.part, _instances(data, posed, request), request, errors, began)
+    return with_advice_on_intercept(data, result, "pass intercept=True")
 
 
 def solve_config(
@@ -165,7 +161,10 @@ def solve_config(
     if not (request.m or one.names_sketch or one.names_method):
         request = replace(request, method=None)
     report("solving")
-    return _result(data, problem, instances, request, errors, began)
+    result = _result(data, problem, instances, request, errors, began)
+    if "intercept" in point.data.part.model_fields_set:  # the user has chosen
+        return result
+    return with_advice_on_intercept(data, result, "set `intercept: true` under `data`")
 
 
 def _instances(data: Dataset, problem: Choice[Problem], request: Request) -> list[Instance]:

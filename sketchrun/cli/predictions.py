@@ -98,25 +98,29 @@ def _data_file(file: str, options: Options, result: Result) -> DataFile:
 def _as_in_file(schema: Schema, data: DataFile) -> Schema:
     """The model's schema, with the target, offset and weights that the options name.
 
-    A model of an array takes the file's other columns, in their order.
+    A model of an array, or one that meets a file without names, takes the other columns in order.
     """
     given = list(map(str, (*data.all_targets, *data.beside.values())))
-    by_number = [name.lstrip("-").isdigit() for name in given]
-    is_unnamed = list(schema.columns) == numbered(len(schema.columns)) and (given or data.drop)
-    if any(by_number) or is_unnamed:
+    is_of_array = list(schema.columns) == numbered(len(schema.columns))
+    if any(map(_is_position, (*given, *data.drop))) or (is_of_array and (given or data.drop)):
         head = Files(data).head if can_be_streamed(data) else next(read_new_rows(data, schema)).rows
         names = head.place.names
-        given = [
-            names[find(v, head.place)] if is_number else v
-            for v, is_number in zip(given, by_number, strict=True)
-        ]
-        aside = {*head.idle, *chain(*all_matches([*given, *data.drop], names))}
+        given, dropped = (
+            [names[find(v, head.place)] if _is_position(v) else v for v in own]
+            for own in (given, data.drop)
+        )
+        aside = {*head.idle, *chain(*all_matches([*given, *dropped], names))}
         rest = tuple(name for j, name in enumerate(names) if j not in aside)
-        if is_unnamed and len(rest) == len(schema.columns) and not set(schema.columns) <= {*rest}:
+        by_position = (is_of_array or not head.is_named) and not set(schema.columns) <= {*rest}
+        if by_position and len(rest) == len(schema.columns):
             schema = replace(schema, columns=rest)
     count = len(data.all_targets)
     beside: dict[str, Any] = dict(zip(data.beside, given[count:], strict=True))
     return replace(schema, targets=tuple(given[:count]) or schema.targets, **beside)
+
+
+def _is_position(name: str) -> bool:
+    return name.lstrip("-").isdigit()
 
 
 class _Job:

@@ -46,9 +46,13 @@ class Plugin:
         """Unregister the plug-in's parts, which frees their names and keeps them from `auto`."""
         sys.modules.pop(self.module, None)
         for _, registry in all_sections().values():
-            for name, cls in list(registry.classes.items()):
-                if cls.__module__ == self.module:
-                    del registry.classes[name]
+            registry.remove(self.module)
+
+
+def loaded_beside(plugins: Iterable[Plugin]) -> list[ModuleType]:
+    """The modules of the other plug-ins that this process has loaded, whose parts still serve."""
+    own = {plugin.module for plugin in plugins}
+    return [sys.modules[name] for name in sys.modules.keys() - own if name.startswith(_PREFIX)]
 
 
 def load_plugins(paths: Iterable[str | Path]) -> list[Plugin]:

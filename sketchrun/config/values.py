@@ -28,6 +28,8 @@ class Range(Settings):
 
 
 def mapping(node: Node, what: str) -> dict[str, Node]:
+    if isinstance(node.value, type):
+        raise node.error(f"{node.value.__name__} is a class; pass {node.value.__name__}(…)")
     if not isinstance(node.value, dict):
         raise node.error(f"{what} must be a mapping, as in {{key: value}}, not {shown(node)}")
     return node.value

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 _SYNONYMS = {"ols": "least_squares", "nnls": "nonnegative", "lad": "l1"}
-"""What other tools call our problems."""
+_SYNONYMS |= {"hc0": "robust", "hc1": "robust", "sandwich": "robust", "nonrobust": "classical"}
+"""What other tools call our problems, and our kinds of standard errors."""
 
 
 class InputError(ValueError):

@@ -11,6 +11,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, ge
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
+from sketchrun.core.clock import Clock
 from sketchrun.core.errors import InputError, unknown
 from sketchrun.core.lazy import lazy
 from sketchrun.core.reserved import RESERVED, is_built_in
@@ -133,14 +134,16 @@ class Registry(Generic[P]):
         self.what, self.package = what, package
         self.imported: dict[str, type[P]] = {}
         """The classes that have registered so far."""
+        self.replaced: dict[str, type[P]] = {}
+        """The built-in ones whose names users' classes have taken."""
 
     @lazy
     def classes(self) -> dict[str, type[P]]:
         """All of them. Every module is imported, so that a new part needs no mention elsewhere."""
-        for module in pkgutil.walk_packages(
-            import_module(self.package).__path__, f"{self.package}."
-        ):
-            import_module(module.name)
+        folders = import_module(self.package).__path__
+        with Clock():  # so that no solve's own time includes this
+            for module in pkgutil.walk_packages(folders, f"{self.package}."):
+                import_module(module.name)
         return self.imported
 
     def add(self, name: str, cls: type[P]) -> None:
@@ -152,7 +155,16 @@ class Registry(Generic[P]):
         gives_way = is_built_in(taken) and key not in RESERVED
         if (taken.__module__, taken.__name__) != (cls.__module__, cls.__name__) and not gives_way:
             raise InputError(f"the {self.what} name {key!r} is taken by {taken.__name__}")
+        if gives_way and taken is not cls:
+            self.replaced[key] = taken
         cls.name, classes[key] = key, cls
+
+    def remove(self, module: str) -> None:
+        """Take out a module's classes. A built-in one gets its name back."""
+        for name in [name for name, cls in self.classes.items() if cls.__module__ == module]:
+            del self.classes[name]
+            if name in self.replaced:
+                self.classes[name] = self.replaced[name]
 
     def __getitem__(self, name: object) -> type[P]:
         if (found := self.get(name)) is None:

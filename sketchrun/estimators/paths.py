@@ -18,9 +18,8 @@ from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.data.magnitudes import require_magnitudes
 from sketchrun.estimators.base import Certified
-from sketchrun.linalg.distributed import as_columns, is_dask, refused
+from sketchrun.linalg.distributed import gathered, is_dask, refused
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.linalg.passes import in_row_order
 from sketchrun.objective import Problem
 from sketchrun.solvers import Auto, Status
 from sketchrun.tuning import Folds, Grid, Paths, solve_paths
@@ -153,14 +152,6 @@ def held_out(paths: Paths) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for pieces in zip(*A.total(on, paths.cells, range(A.shape[0])), strict=True):
         rows, values = map(np.concatenate, zip(*pieces, strict=True))
         yield rows, values
-
-
-def gathered(values: Any) -> np.ndarray:
-    """Targets or weights as an array, also from beside a Dask X."""
-    if isinstance(values, np.ndarray):
-        return values
-    pieces = as_columns(values).total(lambda b, r: [(r.start, b.toarray())], range(len(values)))
-    return in_row_order(pieces).reshape(values.shape)
 
 
 def _repeated(counts: np.ndarray) -> np.ndarray:

@@ -108,7 +108,8 @@ def fits_of(instances: list[Instance], request: Request) -> list[Fit]:
     """The fit of each instance. Several targets share one sketch, or one factorisation."""
     method, first, fits, began = request.method, instances[0].program, [], perf_counter()
     if first.A.is_distributed and method and not method.by_passes:
-        instead = "leave out m and the method for a precise solve, use newton_sketch"
+        other = "preconditioned" if first.terms.is_squares else "newton_sketch"
+        instead = f"leave out m and the method for a precise solve, use {other}"
         raise refused(f"the method {method.name}", instead)
     state = method.init(request.draw) if method else None
     has_small_factors = _UNTHREADED < min(first.A.shape) <= QUICK_TO_FACTOR

@@ -1,6 +1,7 @@
 """What a user should be told of a fit, beside its numbers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sketchrun.data.dataset import Dataset
 from sketchrun.fitting.instance import Instance
 from sketchrun.fitting.rank import Rank, free_columns
 from sketchrun.fitting.result import Result
+from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.views import first_rows
 from sketchrun.model.errors import INTERCEPT
 from sketchrun.objective import Problem
@@ -89,7 +91,7 @@ def on_prices(data: Dataset, problem: Problem) -> Iterator[str]:
     far_above = _FAR_ABOVE * np.median(np.abs(rows).mean(axis=0))
     if names := [data.column_names[j] for j in np.flatnonzero(rows.min(axis=0) > far_above)]:
         yield f"the values of {listed_names(names)} look like prices, {advice}"
-    if data.y is not None and np.asarray(data.y[: len(rows)]).min() > far_above:
+    if data.y is not None and first_rows(as_columns(data.y)).min() > far_above:
         yield f"the target's values look like prices, {advice}"
 
 
@@ -109,11 +111,18 @@ def on_dependence(instance: Instance, solution: Solution, rank: Rank) -> Iterato
         yield f"the data does not determine the coefficients of {which}: {cause}{least}"
 
 
-def on_intercept(data: Dataset, fit: Result) -> Iterator[str]:
-    """A note if a constant explains much of a sample of the residuals, beside the columns."""
+@np.errstate(all="ignore")
+def with_advice_on_intercept(data: Dataset, fit: Result, remedy: str) -> Result:
+    """The fit, with a note if an intercept would plainly help."""
+    note = f"no intercept was fitted, and one would fit plainly better: {remedy}"
+    return replace(fit, notes=(*fit.notes, note)) if _lacks_intercept(data, fit) else fit
+
+
+def _lacks_intercept(data: Dataset, fit: Result) -> bool:
+    """Whether a constant explains much of a sample of the residuals, beside the columns."""
     is_linear = fit.names == data.column_names  # as a kernel's model is not
-    if fit.intercept is not None or fit.score is None or not is_linear:
-        return
+    if fit.intercept is not None or fit.score is None or not is_linear or "absorb" in data.labels:
+        return False
     sample = _sample(data)
     n, d = sample.matrix.shape
     w = sample.matrix.dot(fit.coefficients).reshape(n, -1)
@@ -124,7 +133,7 @@ def on_intercept(data: Dataset, fit: Result) -> Iterator[str]:
     columns = roots * columns / np.maximum(np.abs(columns).max(axis=0), np.finfo(float).tiny)
     both = roots * np.column_stack([np.ones(n), residuals])
     if not (np.isfinite(both).all() and np.isfinite(columns).all()):
-        return
+        return False
     gram = columns.T @ columns
     gram += np.eye(len(gram)) * (_ROUNDING * gram.max() or 1)  # as columns may be dependent
     both -= columns @ np.linalg.solve(gram, columns.T @ both)
@@ -132,8 +141,8 @@ def on_intercept(data: Dataset, fit: Result) -> Iterator[str]:
     spare, missed = constant @ constant, (left**2).sum()
     if spare > _ROUNDING * (roots**2).sum() and missed > _ROUNDING * ((roots * y) ** 2).sum():
         share, freedom = ((constant @ left) ** 2).sum() / spare / missed, n - columns.shape[1] - 1
-        if share > _WORTH_IT and freedom > 0 and share * freedom > _BEYOND_CHANCE * (1 - share):
-            yield "no intercept was fitted, and one would fit plainly better: pass intercept=True"
+        return share > _WORTH_IT and freedom > 0 and share * freedom > _BEYOND_CHANCE * (1 - share)
+    return False
 
 
 def _sample(data: Dataset) -> Dataset:

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from sketchrun.core.clock import phase
+from sketchrun.core.errors import InputError
 from sketchrun.core.streams import stream
+from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.matrix import Dense, Matrix, as_array, as_matrix
 from sketchrun.methods.left.squares import as_squares
 from sketchrun.objective import LeastSquares, Program
@@ -49,26 +51,40 @@ class Draw:
         return stream(self.purpose, None if self.sketch.nested else m, *purpose)
 
     def times(
-        self, matrices: Sequence[Matrix], m: int, *purpose: object, data: Matrix | None = None
+        self, matrices: Sequence[Any], m: int, *purpose: object, data: Matrix | None = None
     ) -> list[Any]:
-        """S A for each matrix A. The same m and purpose always give the same S.
+        """S A for each matrix or vector A. The same m and purpose always give the same S.
 
         A sketch that looks at the data sees `data`, which by default is the first matrix.
         """
+        are_vectors = [len(np.shape(A)) == 1 for A in matrices]
+        posed = list(map(_as_matrix, matrices, are_vectors))
+        if len(rows := {A.shape[0] for A in posed}) != 1:
+            raise InputError(f"draw.times needs matrices of one number of rows, not {sorted(rows)}")
         with phase("sketch"):
-            rng = self.stream(m, *purpose)
-            if matrices[0].is_distributed:
-                return distributed_products(self.sketch, matrices, m, rng)
-            if data is None or not self.sketch.looks_at_data:
-                return self.sketch.products(matrices, m, rng)
-            S = self.sketch.drawn_for(data, m, rng)
-            return [A.premultiply(S) for A in matrices]
+            products = self._products(posed, m, self.stream(m, *purpose), data)
+        pairs = zip(products, are_vectors, strict=True)
+        return [as_array(SA)[:, 0] if is_vector else SA for SA, is_vector in pairs]
+
+    def _products(
+        self, matrices: list[Matrix], m: int, rng: np.random.Generator, data: Matrix | None
+    ) -> list[Any]:
+        if matrices[0].is_distributed:
+            return distributed_products(self.sketch, matrices, m, rng)
+        if data is None or not self.sketch.looks_at_data:
+            return self.sketch.products(matrices, m, rng)
+        S = self.sketch.drawn_for(data, m, rng)
+        return [A.premultiply(S) for A in matrices]
 
     def sketched(self, program: Program, m: int, *purpose: object) -> LeastSquares:
         """min ‖S(Ax − y)‖², with the same penalty and set (Pilanci–Wainwright, equation 2)."""
         squares = as_squares(program)
         SA, Sy = self.times([squares.data_term.A, squares.data_term.target], m, *purpose)
         return LeastSquares.of(_densified(SA), as_array(Sy)[:, 0], squares.terms)
+
+
+def _as_matrix(A: Any, is_vector: bool) -> Matrix:
+    return as_columns(np.asarray(A) if isinstance(A, list) else A) if is_vector else as_matrix(A)
 
 
 def _densified(product: Any) -> Matrix:

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from sketchrun.core.parts import Part, Registry
+from sketchrun.core.errors import InputError
+from sketchrun.core.parts import Part, Registry, name_of
 from sketchrun.fitting import Instance
 from sketchrun.methods import Draw, Method
 from sketchrun.methods.right.base import Subspace, SubspaceSolution
@@ -85,7 +86,7 @@ class Metric(Part):
 
     def measure(self, trial: Trial) -> dict[str, float]:
         """The trial's columns. Leave out one without a value, as a bound whose condition fails."""
-        raise NotImplementedError
+        raise InputError(f"the metric {name_of(self)} needs a method measure(trial)")
 
 
 def verdict_columns(name: str, theorem: str) -> dict[str, str]:

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from sketchrun.linalg.factor import nonzero
 from sketchrun.objective.problem import Problem
 
 Link = Literal["identity", "log", "logit", "softmax"]
@@ -79,6 +80,11 @@ class LossFunction(Problem):
 
     def curvature(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
         raise NotImplementedError
+
+    def parabola_curvature(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The curvature of the parabola with its value and slope that just touches zero."""
+        squares = self.slope(w, y) ** 2
+        return squares / nonzero(2 * np.abs(self.value(w, y)) + squares / self.smoothness)
 
     def coupling(self, w: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The q of each sample's Hessian diag(q) − qqᵀ/Σq, for coupled classes."""

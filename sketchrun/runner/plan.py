@@ -1,6 +1,6 @@
 """A config as the list of points to run, and the layout of their results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -19,7 +19,7 @@ from sketchrun.results.layout import MEASURED, Layout
 from sketchrun.runner.fingerprint import mentions
 from sketchrun.runner.identity import Identities, Inputs
 from sketchrun.runner.point import Point
-from sketchrun.solvers.auto import Auto, reference_solver
+from sketchrun.solvers.auto import Auto, reference_for
 
 MAX_SOLVES = 10_000_000
 
@@ -88,7 +88,7 @@ def _point(
         key: value for key, value in one.variables.items() if key in one.size.formula.variables
     }
     inputs = identities.inputs(one, measured, (one.size.formula.text, variables))
-    run_key, reference = _run_key(one, identities), reference_solver()
+    run_key, reference = _run_key(one, identities), reference_for(problem, solver)
     longest, is_own_reference = longest_runs.get(run_key), not isinstance(reference, Auto)
     inputs["the timing"] = repr((config.is_cold, config.header.timeout))
     inputs["the length of the run"] = repr(longest and longest.iterations)
@@ -150,6 +150,10 @@ def _metrics(config: Config, found: list[Combination]) -> list[Choice[Metric]]:
     metrics: dict[str, Choice[Metric]] = {}
     for choice in choices("metrics", node):
         metric, name = choice.part, choice.values["name"]
+        if not isinstance(getattr(metric, "columns", None), Mapping):
+            raise choice.node.error(
+                f"the metric {name} needs `columns`, a dict of each column's name and its label"
+            )
         if metrics.setdefault(name, choice) is not choice:
             raise choice.node.error(f"the metric {name} comes twice")
         if not any(metric.applies(one.problem.part, one.method.part) for one in found):

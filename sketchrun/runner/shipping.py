@@ -2,9 +2,11 @@
 
 import mmap
 import zlib
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from io import BytesIO
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -19,9 +21,14 @@ class FileNotShared(Exception):
     """A worker has no file at a memory map's path, or another one."""
 
 
-def pickled(thing: object, share_files: bool) -> bytes:
+def pickled(thing: object, share_files: bool, by_value: Sequence[ModuleType] = ()) -> bytes:
+    """`by_value` are modules that workers cannot import, so that their classes travel whole."""
     buffer = BytesIO()
-    (_MapPickler if share_files else cloudpickle.Pickler)(buffer).dump(thing)
+    with ExitStack() as stack:
+        for module in by_value:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        (_MapPickler if share_files else cloudpickle.Pickler)(buffer).dump(thing)
     return buffer.getvalue()
 
 

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchrun.core.clock import Shared
+from sketchrun.core.errors import InputError
+from sketchrun.core.parts import name_of
 from sketchrun.core.reserved import is_built_in
 from sketchrun.core.streams import digest
 from sketchrun.fitting import Instance, Request, course_of
 from sketchrun.linalg.matrix import spans
 from sketchrun.methods import Draw, Method
-from sketchrun.metrics import Trial
+from sketchrun.metrics import Metric, Trial
 from sketchrun.results.store import Record, record
 from sketchrun.runner.point import Point, reason_for
 from sketchrun.runner.timing import Reading, load_libraries, readings
@@ -117,7 +119,7 @@ def _records(runs: list[list[_Task]], trial: int, family: _Family) -> list[Recor
                 measured = Trial(instance, point.method, m, family.draw, solution)
                 row |= reading.columns | _accuracy_columns(measured, reading)
                 for metric in point.metrics if np.isfinite(row["absolute_error"]) else ():
-                    row |= metric.measure(measured)
+                    row |= _measured(metric, measured)
                 solved[instance].append((point, solution.x, row))
             except Exception as error:
                 records.append(point.failure(trial, reason_for(error), row))
@@ -132,6 +134,15 @@ def _records(runs: list[list[_Task]], trial: int, family: _Family) -> list[Recor
                 row["ratio"] = objective / instance.optimum
             records.append(record(point.key, trial, row))
     return records
+
+
+def _measured(metric: Metric, trial: Trial) -> dict[str, float]:
+    found = metric.measure(trial)
+    try:
+        return dict(found)
+    except (TypeError, ValueError):
+        wanted = "a dict of its columns' values"
+        raise InputError(f"{name_of(metric)}.measure should return {wanted}") from None
 
 
 def _read(run: list[_Task], family: _Family) -> list[Reading | Exception]:

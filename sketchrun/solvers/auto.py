@@ -9,7 +9,7 @@ import numpy as np
 from sketchrun.core.errors import InputError
 from sketchrun.core.parts import register
 from sketchrun.core.reserved import is_built_in
-from sketchrun.objective import TOLERANCE, Program
+from sketchrun.objective import TOLERANCE, Problem, Program
 from sketchrun.planning import Attempt, Goal, Shape, plan
 from sketchrun.solvers.base import SOLVERS, Solver
 from sketchrun.solvers.solution import Solution
@@ -40,8 +40,10 @@ class Reference(Auto):
         return list(filter(is_built_in, by_priority()))
 
 
-def reference_solver() -> Solver:
-    """The solver of a sweep's exact solutions."""
+def reference_for(problem: Problem, asked: Solver) -> Solver:
+    """The solver of a sweep's exact solutions. It is a user's only where no other will do."""
+    if not any(map(problem.terms().constraint.defines, ("project", "cvxpy"))):
+        return asked
     return Auto() if all(map(is_built_in, by_priority())) else Reference()
 
 

@@ -51,6 +51,9 @@ def find(wanted: str | int, place: Place, what: str = "column") -> int:
     if found:
         numbers = " and ".join(str(j + 1) for j in found)
         raise place.error(f"{what}s {numbers} are each named {wanted!r}; give a number instead")
+    if "," in str(wanted) and all(matches(one, place.names) for one in str(wanted).split(",")):
+        fix = f"repeat the flag for each, or write a list: [{wanted}]"
+        raise place.error(f"{wanted!r} is several {what}s{place.hint(f'; {fix}')}")
     if not re.fullmatch(r"-?\d{1,18}", str(wanted)):
         raise place.error(unknown(what, wanted, place.names))
     number = int(wanted)

@@ -10,9 +10,7 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
-from sketchrun.linalg.distributed import Lazy, as_columns
-from sketchrun.linalg.matrix import Matrix
-from sketchrun.linalg.passes import in_row_order
+from sketchrun.linalg.distributed import Lazy, as_columns, gathered
 from sketchrun.tables.place import listed_names
 
 MOST_FOLDS = 2000
@@ -68,7 +66,7 @@ class Folds:
     @staticmethod
     def of_column(data: Dataset) -> Folds:
         """A fold for each label of the column that was read beside the matrix."""
-        return Folds.of_cells(_gathered(data.labels["folds"][0].codes, int))
+        return Folds.of_cells(gathered(data.labels["folds"][0].codes).astype(int))
 
     @staticmethod
     def of_splits(n: int, splits: Iterable[tuple[Any, Any]]) -> Folds:
@@ -102,7 +100,7 @@ class Folds:
         size = self.train.shape[1]
         if data.weights is None:
             return np.bincount(self.cells, minlength=size).astype(float)
-        return np.bincount(self.cells, _gathered(data.weights), size)
+        return np.bincount(self.cells, gathered(data.weights), size)
 
     def usable_on(self, data: Dataset) -> Folds:
         """These folds less any with nothing to fit or to score, and with every class fitted."""
@@ -143,14 +141,7 @@ class Folds:
 
 
 def _classes(data: Dataset) -> np.ndarray:
-    return _gathered(data.y, np.min_scalar_type(len(data.classes)), len(data.classes) == 2)
-
-
-def _gathered(values: Any, dtype: Any = float, is_sign: bool = False) -> np.ndarray:
-    """A column in memory, even if it is distributed; with `is_sign`, whether each entry is > 0."""
-
-    def on(block: Matrix, rows: range) -> list[tuple[int, np.ndarray]]:
-        own = block.toarray()[:, 0]
-        return [(rows.start, (own > 0 if is_sign else own).astype(dtype))]
-
-    return in_row_order(as_columns(values).total(on, range(len(values))))
+    count = len(data.classes)
+    return gathered(
+        data.y, lambda y: (y > 0 if count == 2 else y).astype(np.min_scalar_type(count))
+    )

@@ -12,7 +12,6 @@ import numpy as np
 from sketchrun.certify.certificate import sum_rounding
 from sketchrun.certify.paths import Points, Quadratic, excesses
 from sketchrun.core import progress
-from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.objective import TOLERANCE
 from sketchrun.objective.loss_function import CURVATURE_KEPT
@@ -51,10 +50,7 @@ def by_newton_steps(batch: Batch) -> None:
 
 
 class _Descent:
-    """Every point's iterate for one target. Point i has split i
-
-    values and value i % values.
-    """
+    """Every point's iterate for one target. Point i has the split and value divmod(i, values)."""
 
     def __init__(self, batch: Batch, target: int) -> None:
         self.batch, self.target = batch, target
@@ -165,8 +161,7 @@ class _Descent:
         def curvatures(block: Matrix, y: np.ndarray, offset: np.ndarray, _: Any) -> np.ndarray:
             w = block.dot(X[:-1]) + X[-1] + offset
             y = np.broadcast_to(y[:, [target]], w.shape)
-            own, squares = loss.curvature(w, y), loss.slope(w, y) ** 2
-            bound = squares / nonzero(2 * np.abs(loss.value(w, y)) + squares / loss.smoothness)
+            own, bound = loss.curvature(w, y), loss.parabola_curvature(w, y)
             return own + (_DAMPING if own.any(axis=0).all() else 1) * bound
 
         is_single = bool(self.models) and not self.batch.is_standardized

@@ -3,6 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+from helpers import write
 from scipy import sparse
 
 import sketchrun
@@ -67,3 +68,28 @@ def test_no_such_note_where_something_else_does_its_work():
     assert not advises_an_intercept(np.c_[A, np.ones(300)], NOISE + 5)
     assert not advises_an_intercept(FAR, FAR @ [1, 2, 3])
     assert not advises_an_intercept(FAR, FAR @ [1, 2, 3] + NOISE, sketchrun.L1Ball(radius=1))
+
+
+@pytest.mark.parametrize(("keys", "is_advised"), [("", True), (", intercept: false", False)])
+def test_a_config_that_is_silent_on_the_intercept_is_advised(cli, keys, is_advised):
+    write("a.yaml", f"{{data: {{dataset: diabetes{keys}}}, problem: least_squares}}")
+    assert ("set `intercept: true`" in cli("solve", "a.yaml").err) == is_advised
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"errors": "HC1"}, "did you mean 'robust'"),
+        ({"problem": sketchrun.L1Ball}, r"L1Ball is a class; pass L1Ball\(…\)"),
+        ({"sketch": sketchrun.Gaussian}, "Gaussian is a class"),
+    ],
+)
+def test_a_slip_is_answered_with_what_was_meant(options, message):
+    with pytest.raises(sketchrun.InputError, match=message):
+        sketchrun.solve([[1], [2], [4]], [1, 2, 3], **options)
+
+
+def test_columns_between_commas_are_told_from_a_typo(cli):
+    cli("example")
+    outcome = cli("solve", "penguins.csv", "--target", "body_mass_g", "--absorb", "island,sex")
+    assert "'island,sex' is several columns; repeat the flag" in outcome.err

@@ -286,3 +286,14 @@ def test_a_closed_pipe_ends_quietly(model):
     with start("predict", "m.json", "new.csv") as process:
         process.stdout.close()
         assert not re.search("(?i)error|pipe", process.stderr.read())
+
+
+@pytest.mark.parametrize("flags", [("--target", "4"), ("--target", "-1"), ("--set", "data.drop=4")])
+def test_a_file_without_names_goes_by_position_past_its_target(cli, flags):
+    fit(cli)
+    NEW.to_csv("new.csv", index=False, header=False)
+    outcome = cli("predict", "m.json", "new.csv", *flags)
+    assert outcome.code == 0, outcome.err
+    found = pd.read_csv(io.StringIO(outcome.out))["prediction"]
+    assert_allclose(found, sketchrun.load("m.json").predict(NEW))
+    assert ("R²" in outcome.err) == (flags[0] == "--target")

@@ -69,6 +69,15 @@ def test_a_portfolio_has_no_target(rows):
     assert_same(solve(chunked(rows[0]), None, problem), solve(rows[0], None, problem))
 
 
+@pytest.mark.parametrize(
+    "problem", ["portfolio", {"kind": "ridge", "lambda": 0.1, "constraint": "portfolio"}], ids=str
+)
+def test_a_portfolio_tracks_a_target(rows, problem):
+    A, y = rows[0] - rows[0].mean(axis=0), rows[1]
+    assert_same(solve(chunked(A), chunked(y), problem), solve(A, y, problem))
+    assert "target's values look like" in str(solve(chunked(A), y + 1e6, problem).notes)
+
+
 def unknown(values, chunks):
     return chunked(values, chunks)[chunked(np.ones(len(values), bool), chunks)]
 
@@ -229,6 +238,7 @@ def test_the_tree_of_factorisations(rows):
         ({"problem": {"kind": "linf", "lambda": 1}}, "the problem linf"),
         ({"problem": PROBLEMS[10] | {"kernel": "gaussian"}}, "the kernel form of square"),
         ({"problem": PROBLEMS[10], "m": 3}, "the method adaptive"),
+        ({"method": "blendenpik", "m": 50}, "the method blendenpik"),
         ({"sketch": "srht", "m": 50}, "the sketch srht"),
         ({"solver": "cvxpy"}, "the solver cvxpy"),
     ],

@@ -117,6 +117,7 @@ READ = {
     "remarks": ("Station,Oslo\nHeight,94\n\n" + PLAIN, {}, "left out rows 1–2"),
     "remarks with labels": ("Year,2024\n\n" + NAMED, NO_ID, "row 3 as the header"),
     "units": (PLAIN.replace("y\n", "y\nm,kg,s\n"), {}, "left out row 2"),
+    "one unit": (PLAIN.replace("y\n", "y\n,-,$\n"), {}, "left out row 2"),
     "three rows of header": (
         "Price,Close,Close,Close\nTicker,a,b,y\nDate,,,\n" + lines(labels=DAYS),
         {},

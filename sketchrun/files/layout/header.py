@@ -184,7 +184,9 @@ class FirstRows:
         in_brackets = any(re.fullmatch(r"[(\[]\D+[)\]]", cell) for cell in cells)
         is_second_level = not above[0] and any(not row[0] for row in self.rows if row is not above)
         names_index = filled(cells) == 1 and (dates.names_time(cells[0]) or is_second_level)
-        return not numbers and (words > 1 or in_brackets or names_index)
+        labels = (cell for j, cell in enumerate(cells) if j not in self.numeric)
+        is_lone_unit = words and len(self.numeric) > 1 and not any(map(is_word, labels))
+        return not numbers and bool(words > 1 or in_brackets or names_index or is_lone_unit)
 
 
 def usual_length(rows: list[list[str]]) -> int:

@@ -6,7 +6,7 @@ arrays with a number for each row. Only sums come back.
 
 from sketchrun.linalg.distributed.dask_rows import is_dask
 from sketchrun.linalg.distributed.lazy import Lazy, Padded
-from sketchrun.linalg.distributed.matrix import Distributed, Targets, as_columns
+from sketchrun.linalg.distributed.matrix import Distributed, Targets, as_columns, gathered
 from sketchrun.linalg.distributed.rows import Piece, Rows, refused
 from sketchrun.linalg.distributed.shards import Shards, Streamed
 
@@ -20,6 +20,7 @@ __all__ = [
     "Streamed",
     "Targets",
     "as_columns",
+    "gathered",
     "is_dask",
     "refused",
 ]

@@ -11,6 +11,7 @@ import numpy as np
 from sketchrun.linalg.distributed.lazy import Lazy, Padded, recipe_of
 from sketchrun.linalg.distributed.rows import HEAD_ROWS, Piece, Rows, refused
 from sketchrun.linalg.matrix import Dense, Matrix, as_matrix
+from sketchrun.linalg.passes import in_row_order
 from sketchrun.linalg.structured import Stacked
 
 
@@ -93,3 +94,14 @@ class Targets(Matrix):
 def as_columns(y: Any) -> Matrix:
     """One target or several, lazy or in memory, as a matrix."""
     return Targets(y) if isinstance(y, Lazy | Padded) else Dense(y[:, None] if y.ndim == 1 else y)
+
+
+def gathered(values: Any, convert: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
+    """Targets, weights or labels in memory, even if they are lazy. `convert` may shrink them."""
+    if isinstance(values, np.ndarray):
+        return convert(values)
+
+    def on(block: Matrix, rows: range) -> list[tuple[int, np.ndarray]]:
+        return [(rows.start, convert(block.toarray()))]
+
+    return in_row_order(as_columns(values).total(on, range(len(values)))).reshape(values.shape)

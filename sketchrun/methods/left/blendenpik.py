@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -20,6 +20,7 @@ from sketchrun.solvers import Solver
 class Blendenpik(LeftMethod):
     """LSQR on A R⁻¹, where R is the QR factor of one sketch: the textbook form, for races."""
 
+    by_passes: ClassVar[bool] = False
     start: Literal["zero", "sketched"] = "zero"
     """x = 0, or the solution of the sketched program."""
     refine_after: Count | None = None

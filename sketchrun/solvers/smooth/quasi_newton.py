@@ -14,7 +14,6 @@ from sketchrun.certify.recession import escape_direction
 from sketchrun.core import progress
 from sketchrun.core.parts import register
 from sketchrun.linalg.cholesky import Factor, factorize, is_factorable
-from sketchrun.linalg.factor import nonzero
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.objective import LossProgram, Objective, Penalty
 from sketchrun.objective.hessian import compressed
@@ -283,8 +282,5 @@ def _curvature(damping: float, part: LossProgram, w: np.ndarray) -> np.ndarray:
     loss, y = part.loss, part.y
     curvature = loss.curvature(w, y)
     if damping and loss.separable:
-        # The curvature at which a parabola with the loss's value and slope just touches zero.
-        squares = loss.slope(w, y) ** 2
-        height = 2 * np.abs(loss.value(w, y)) + squares / loss.smoothness
-        curvature = curvature + damping * squares / nonzero(height)
+        curvature = curvature + damping * loss.parabola_curvature(w, y)
     return part.weights * curvature

@@ -100,3 +100,33 @@ def test_auto_picks_a_users_solver_by_its_priority(rank, picked, data):
         assert (result.status, bool(calls)) == ("optimal", picked), given
         assert "m" in given or result.coefficients == pytest.approx(expected)
         calls.clear()
+
+
+class Disc(sketchrun.Constraint):
+    """No built-in solver can take it: it has neither a projection nor a CVXPY form."""
+
+    def contains(self, x):
+        return np.linalg.norm(x) <= 1 + 1e-9
+
+    def support(self, direction):
+        return float(np.linalg.norm(direction))
+
+
+class OnDisc(Solver):
+    def takes(self, problem):
+        return isinstance(problem, Disc)
+
+    def minimize(self, program, start):
+        A = program.A.toarray()
+        x, step = np.zeros(A.shape[1]), np.linalg.norm(A, 2) ** -2
+        for _ in range(300):
+            x = x - step * A.T @ (A @ x - program.y)
+            x /= max(1, np.linalg.norm(x))
+        return x
+
+
+def test_a_set_that_only_the_users_solver_takes_is_swept():
+    own = sweep(CONFIG | {"problem": Disc(), "solver": OnDisc()}, jobs=1)
+    built_in = sweep(CONFIG | {"problem": sketchrun.L2Ball(radius=1)}, jobs=1)
+    assert set(own["status"]) == {"optimal"}
+    assert own["ratio"].tolist() == pytest.approx(built_in["ratio"].tolist())
