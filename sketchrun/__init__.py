@@ -8,7 +8,7 @@ import lazy_loader
 
 from sketchrun import _moved  # noqa: F401
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 _IMPORTED = time()  # a source file that is edited after this may not be what was loaded
 
 _public, _, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -23,7 +23,8 @@ def test_the_orders_of_cost():
     )
     for case in ("exact solve", "Gaussian", "Hadamard"):
         assert slope(rows[case][-3:]) == approx(1, abs=0.15)
-    assert slope(columns["exact solve"][-3:]) == approx(2, abs=0.2)
+    for case in ("exact solve", "Gaussian"):  # as the page reports it: below the order of 2
+        assert slope(columns[case][-3:]) == approx(1.7, abs=0.05)
     assert (columns["Gaussian"] > 4 * columns["exact solve"]).all()
     assert list(columns.index[columns["Hadamard"] < columns["exact solve"]]) == [256, 512, 1024]
 
