@@ -81,9 +81,8 @@ class _Routes:
         return solvers.Refined().solve(self.program, self.start)
 
     def quasi_newton(self, _: int) -> Solution:
-        return solvers.QuasiNewton().solve(
-            self.program, self.start or solvers.warm_start(self.program)
-        )
+        start = self.start or solvers.warm_start(self.program)
+        return solvers.QuasiNewton().solve(self.program, start)
 
     def active_set(self, _: int) -> Solution:
         return solvers.ActiveSet().solve(self.program, self.start)
@@ -105,9 +104,8 @@ class _Routes:
         return self._judged(solvers.by_rows_gram, "the Cholesky factor of the rows' Gram matrix")
 
     def primal(self, _: int) -> Solution | None:
-        return self._judged(
-            partial(solvers.through_primal, solve=self._planned), "through the primal"
-        )
+        find = partial(solvers.through_primal, solve=self._planned)
+        return self._judged(find, "through the primal")
 
     def ridge(self, _: int) -> Solution | None:
         return self._judged(solvers.ridge, "refined")
@@ -133,21 +131,16 @@ class _Routes:
         return self._judged(lambda program: solvers.least_norm(program, most), "lsqr", most)
 
     def scaled_steps(self, most: int) -> Solution | None:
-        program, route = self.program, "steps scaled by the Hessian's diagonal"
+        program, start = self.program, self.start
+        judged = partial(self._judged, route="steps scaled by the Hessian's diagonal", most=most)
         if program.terms.is_squares:
-            return self._judged(
-                lambda _: solvers.accelerate(program, program.zeros(), most), route, most
-            )
+            return judged(lambda _: solvers.accelerate(program, program.zeros(), most))
         if program.penalty.l1:
-            return self._judged(
-                lambda _: solvers.orthant_newton(program, self.start, most), route, most
-            )
+            return judged(lambda _: solvers.orthant_newton(program, start, most))
         if program.terms.is_ridge:
-            self.start = solvers.scaled_newton_cg(
-                program, self.start, most
-            )  # the next route's, too
-            return self._judged(lambda _: self.start, route, most)
-        found = self._judged(lambda _: solvers.scaled_steps(program, most, self.start), route, most)
+            self.start = solvers.scaled_newton_cg(program, start, most)  # the next route's, too
+            return judged(lambda _: self.start)
+        found = judged(lambda _: solvers.scaled_steps(program, most, start))
         if found is None or found.escape is not None:
             return found
         return found if found.certificate_on(program).accuracy.value <= _NEAR else None

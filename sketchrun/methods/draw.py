@@ -11,7 +11,6 @@ import numpy as np
 from sketchrun.core.clock import phase
 from sketchrun.core.errors import InputError
 from sketchrun.core.streams import stream
-from sketchrun.linalg.distributed import as_columns
 from sketchrun.linalg.matrix import Dense, Matrix, as_array, as_matrix
 from sketchrun.methods.left.squares import as_squares
 from sketchrun.objective import LeastSquares, Program
@@ -84,7 +83,7 @@ class Draw:
 
 
 def _as_matrix(A: Any, is_vector: bool) -> Matrix:
-    return as_columns(np.asarray(A) if isinstance(A, list) else A) if is_vector else as_matrix(A)
+    return Dense(np.asarray(A)[:, None]) if is_vector else as_matrix(A)
 
 
 def _densified(product: Any) -> Matrix:
