@@ -110,7 +110,8 @@ class Bounds(ConvexSet):
     def cvxpy(self, x: Any) -> list[Any]:
         lower, upper = (np.broadcast_to(limit, x.shape) for limit in self.coordinate_bounds())
         low, high = np.flatnonzero(lower > -np.inf), np.flatnonzero(upper < np.inf)
-        return [x[low] >= lower[low]] * bool(len(low)) + [x[high] <= upper[high]] * bool(len(high))
+        above = [x[low] >= lower[low]] if len(low) else []  # CVXPY 1.6 has no empty expression
+        return above + ([x[high] <= upper[high]] if len(high) else [])
 
     def project(self, v: np.ndarray) -> np.ndarray:
         return np.clip(v, *self.coordinate_bounds())
