@@ -84,9 +84,8 @@ def test_a_public_docstring_has_each_parameter_and_an_example_that_runs(name, va
     else:
         parameters = set(getattr(value, "model_fields", ()))
     assert parameters <= set(re.findall(r"\w+", documented))
-    test = doctest.DocTestParser().get_doctest(
-        value.__doc__, vars(sketchrun.estimators).copy(), name, None, 0
-    )
+    known = {own: getattr(sketchrun.estimators, own) for own in sketchrun.estimators.__all__}
+    test = doctest.DocTestParser().get_doctest(value.__doc__, known, name, None, 0)
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
     assert not failed
     assert attempted or name.startswith("Result.")  # these share the example of their class

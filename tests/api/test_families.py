@@ -229,6 +229,7 @@ def test_quantile(name, lambda_, level):
     expected = linear_model.QuantileRegressor(quantile=level, alpha=lambda_).fit(X, y, weights)
     result = fitted(X, y, "quantile", weights, level=level, lambda_=lambda_, l1_ratio=1)
     assert_matches(result, expected)
+    pytest.importorskip("sklearn", "1.9")  # whose null model is the exact quantile
     explained = d2_pinball_score(y, expected.predict(X), sample_weight=weights, alpha=level)
     assert result.score == pytest.approx(explained)
 

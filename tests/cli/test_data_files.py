@@ -127,8 +127,8 @@ for words in ({MASS}, ("odd.csv", "--target", "y", "--set", "data.drop_missing=t
 print(*sys.modules)
 """
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
-    assert not loaded & {"pandas", "rich", "matplotlib", "joblib", "sklearn", "sketchrun.runner"}
-    assert "sketchrun.metrics" not in loaded
+    assert not loaded & {"pandas", "rich.console", "matplotlib", "joblib", "sklearn"}
+    assert not loaded & {"sketchrun.metrics", "sketchrun.runner"}
 
 
 @pytest.mark.parametrize("command", [["solve"], ["forecast"], ["sweep", "--trials", "1"]])

@@ -37,6 +37,8 @@ WEIGHTS = np.arange(600) % 3
 @pytest.mark.parametrize("case", REGRESSIONS)
 def test_a_regression(case, data, pinned):
     (A, y), (name, parameters) = data, REGRESSIONS[case]
+    if isinstance(parameters.get("alpha"), list):  # which scikit-learn 1.6 refuses
+        pytest.importorskip("sklearn", "1.9")
     model = clone(getattr(estimators, name)(**parameters))
     both = clone(model).fit(sparse.csr_array(A), np.column_stack([y, y**2]), sample_weight=WEIGHTS)
     assert (both.coef_.shape, both.status_) == ((2, 6), "optimal")

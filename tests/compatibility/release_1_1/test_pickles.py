@@ -94,6 +94,8 @@ def test_a_pickled_result_still_checks_new_rows():
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_a_pickled_estimator(name, pinned):
+    if name.startswith("LogisticRegression"):  # no scikit-learn reads a newer one's attributes
+        pytest.importorskip("sklearn", "1.9")
     model, (unfitted, rows, target) = loaded(name), ESTIMATORS[name]
     assert (type(model), model.status_) == (type(unfitted), "optimal")
     predicted = getattr(model, "predict_proba", model.predict)(rows[:4])
