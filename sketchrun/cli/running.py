@@ -10,7 +10,7 @@ import typer
 
 from sketchrun.cli.options import Options
 from sketchrun.cli.printing import say
-from sketchrun.config.plugins import Plugin
+from sketchrun.config.plugins import plugin_modules
 from sketchrun.core.errors import InputError
 from sketchrun.core.progress import heard_by
 from sketchrun.data.source import Source
@@ -73,7 +73,7 @@ def on_cluster(options: Options, data: Source) -> Iterator[None]:
     from sketchrun.runner.connecting import connected
     from sketchrun.runner.signals import ending_cleanly
 
-    for plugin in options.plugins:  # a user's loss travels with each pass
-        cloudpickle.register_pickle_by_value(sys.modules[Plugin(str(plugin), b"").module])
+    for module in plugin_modules():  # a user's loss travels with each pass
+        cloudpickle.register_pickle_by_value(module)
     with ending_cleanly(), connected(options.scheduler, say, default=True):
         yield

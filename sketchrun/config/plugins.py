@@ -49,9 +49,9 @@ class Plugin:
             registry.remove(self.module)
 
 
-def loaded_beside(plugins: Iterable[Plugin]) -> list[ModuleType]:
-    """The modules of the other plug-ins that this process has loaded, whose parts still serve."""
-    own = {plugin.module for plugin in plugins}
+def plugin_modules(but: Iterable[Plugin] = ()) -> list[ModuleType]:
+    """The modules of the plug-ins that this process has loaded, whose parts still serve."""
+    own = {plugin.module for plugin in but}
     return [sys.modules[name] for name in sys.modules.keys() - own if name.startswith(_PREFIX)]
 
 

@@ -40,7 +40,8 @@ def is_penalized(data: Dataset, problem: Problem) -> bool:
 
 
 def _problem_refusal(kind: str, data: Dataset, problem: Problem) -> str | None:
-    loss, name = problem.terms().loss, name_of(problem)
+    terms, name = problem.terms(), name_of(problem)
+    loss = terms.loss
     if is_penalized(data, problem):
         return (
             "a penalty pulls the coefficients towards zero, so their intervals would miss the "
@@ -50,7 +51,7 @@ def _problem_refusal(kind: str, data: Dataset, problem: Problem) -> str | None:
         return f"{name} is no regression"
     if loss is not None and not loss.smooth:
         return f"the formulas need a loss's curvature, and {name} has kinks"
-    is_likelihood = problem.terms().is_quadratic or (loss and loss.is_likelihood)
+    is_likelihood = terms.is_quadratic or (loss and loss.is_likelihood)
     if kind == "classical" and not is_likelihood:
         return f"they hold for a likelihood, which {name} is not; ask for robust ones"
     if kind == "hc3" and ((loss and not loss.separable) or "absorb" in data.labels):
@@ -67,6 +68,6 @@ def _route_refusal(kind: str, problem: Problem, request: Request) -> str | None:
                 "m ask for the sketch's own error, `errors: sketch`"
             )
         return None
-    if not (request.m and type(request.method) is methods.OneShot and problem.terms().is_squares):
+    if not (request.m and type(request.method) is methods.OneShot and problem.is_squares):
         return "they are those of one sketch of least squares; give m, and no other method or loss"
     return None if problem.terms().is_unconstrained else "their law is false under a constraint"

@@ -16,7 +16,7 @@ _CLOSE_ENOUGH = 1e-6
 
 def has_cone(problem: Problem) -> bool:
     """Whether the problem is least squares over a set. One with a penalty has no tangent cone."""
-    return problem.is_squares and problem.terms().problem is problem.terms().constraint
+    return problem.is_squares and (terms := problem.terms()).problem is terms.constraint
 
 
 class TangentCone:

@@ -132,8 +132,8 @@ class FirstOrderFloor(Metric):
 
     def applies(self, problem: Problem, method: Method) -> bool:
         one_step = isinstance(method, ObliviousWhitened) and method.iterations == 1
-        is_ridge = problem.terms().is_quadratic and problem.terms().is_ridge
-        return one_step and is_first_order(method) and is_ridge
+        terms = problem.terms()
+        return one_step and is_first_order(method) and terms.is_quadratic and terms.is_ridge
 
     def measure(self, trial: SubspaceTrial) -> dict[str, float]:
         instance, program = trial.instance, trial.instance.program

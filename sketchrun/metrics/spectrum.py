@@ -43,7 +43,8 @@ def spectral_tail(values: np.ndarray, k: int) -> float:
 
 def is_smooth_ridge(problem: Problem) -> bool:
     """Whether it is a smooth loss with an ℓ2 penalty alone, as most of the theorems assume."""
-    return problem.terms().has_smooth_loss and problem.terms().is_ridge
+    terms = problem.terms()
+    return terms.has_smooth_loss and terms.is_ridge
 
 
 def smoothness(program: LossProgram) -> float:

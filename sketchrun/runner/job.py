@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sketchrun.config.plugins import Plugin, loaded_beside
+from sketchrun.config.plugins import Plugin, plugin_modules
 from sketchrun.core.errors import InputError
 from sketchrun.results.store import FAILURES, Record
 from sketchrun.runner.point import Point
@@ -46,7 +46,7 @@ class Job:
 
     def packed(self, share_files: bool = True) -> bytes:
         """The job as bytes, plug-ins first, since the points need their classes to unpickle."""
-        earlier = loaded_beside(self.plugins)
+        earlier = plugin_modules(but=self.plugins)
         try:
             return pickle.dumps((self.plugins, pickled(self, share_files, earlier)))
         except (pickle.PicklingError, TypeError, AttributeError) as error:

@@ -138,9 +138,8 @@ def test_the_lassos_other_attributes():
 def test_logistic_regression(classes, settings):
     compared("LogisticRegression", settings, LABELS[classes], None, sparse.coo_array)
     if settings.get("class_weight") == "balanced":
-        pytest.importorskip(
-            "sklearn", "1.9"
-        )  # which balances the rows' weights, and not their counts
+        # From 1.9 on it balances the rows' weights, and not their counts.
+        pytest.importorskip("sklearn", "1.9")
     ours, theirs = compared("LogisticRegression", settings, LABELS[classes], WEIGHTS)
     assert np.array_equal(ours.predict(X), theirs.predict(X))
     np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-7)
