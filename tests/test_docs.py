@@ -15,7 +15,7 @@ import sketchrun.estimators
 from sketchrun.config.loading import load_config
 from sketchrun.runner.plan import make_plan
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = runpy.run_path(str(ROOT / "scripts/api_reference.py"))
 PUBLIC = dict(REFERENCE["public"]())
 

@@ -1,8 +1,8 @@
 """What the releases promised, tried as a user's script would: by public names and commands.
 
-The tests here pass on release 1.0.0, and those in release_1_1 on 1.1.0. numbers.json holds what
-they computed: to pin more, run the new test on its release with RECORD_NUMBERS=1. Change a pinned
-number only to correct a wrong result.
+The tests here pass on release 1.0.0, and those in a folder such as release_1_2 on that release.
+numbers.json holds what they computed: to pin more, run the new test on its release with
+RECORD_NUMBERS=1. Change a pinned number only to correct a wrong result.
 """
 
 import json
@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 NUMBERS = Path(__file__).with_name("numbers.json")
-collect_ignore = ["plugin.py"]  # imported for doctests, it would take its own names
+collect_ignore = ["plugin.py", "release_1_2/race.py"]  # importing them would register their parts
 
 
 @pytest.fixture
