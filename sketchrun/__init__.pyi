@@ -22,15 +22,17 @@ from .objective.sets.nuclear import NuclearBall as NuclearBall
 from .objective.sets.portfolio import Portfolio as Portfolio
 from .objective.sets.simplex import Simplex as Simplex
 from .objective.sets.svm import SVM as SVM
-from .sketches import Sketch as Sketch
+from .sketches import Sketch as Sketch, SketchOperator as SketchOperator
 from .sketches.dense import Gaussian as Gaussian, Rademacher as Rademacher, Sphere as Sphere
 from .sketches.fourier import Fourier as Fourier
 from .sketches.hadamard import SRHT as SRHT, Hadamard as Hadamard
-from .sketches.sparse import (
-    CountSketch as CountSketch,
-    SparseSign as SparseSign,
+from .sketches.sampling import (
+    LESS as LESS,
+    Leverage as Leverage,
+    RowNorm as RowNorm,
     Uniform as Uniform,
 )
+from .sketches.sparse import CountSketch as CountSketch, SparseSign as SparseSign
 from .solvers.base import Solver as Solver
 from .tuning import Tuning as Tuning
 

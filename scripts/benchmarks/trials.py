@@ -52,7 +52,8 @@ def _floor(groups: Groups) -> float:
         def draws(points: list[Point] = points, m: int = m) -> None:
             program = _drawn(points).instance(points[0]).program
             for sketch in {point.sketch for point in points}:
-                sketch.products([program.A, Dense(program.y[:, None])], m, rng)
+                S = sketch.operator_for(program.A, m, rng)
+                S.products([program.A, Dense(program.y[:, None])])
 
         total += best_of(draws, 7)
     return total

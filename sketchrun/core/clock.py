@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import RLock
 from time import perf_counter
 from typing import Generic, Literal, Self, TypeVar
 
@@ -11,6 +13,7 @@ T = TypeVar("T")
 Phase = Literal["sketch", "solve", "recover"]
 
 _RUNNING: ContextVar[Clock | None] = ContextVar("clock", default=None)
+_STOPPING = RLock()
 
 
 class Clock:
@@ -42,6 +45,16 @@ class Clock:
         now = perf_counter()
         self.seconds[self.phase] += now - self._since
         self.phase, self._since = phase, now
+
+
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """A block that no running clock counts, for what a process does once, such as compiling.
+
+    The threads of one pass share a clock, so they take turns here.
+    """
+    with _STOPPING, Clock():
+        yield
 
 
 class phase:

@@ -7,6 +7,9 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 
+SIGNS_OF_BYTES = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1
+"""For each byte, 1.0 for a bit that is set and −1.0 for one that is not, the highest bit first."""
+
 
 def digest(*things: object) -> str:
     """A stable 128-bit name for values that JSON can hold."""
@@ -22,13 +25,19 @@ def stream(*purpose: object) -> np.random.Generator:
 def seed_of(rng: np.random.Generator | int | None) -> int:
     """The seed that an `rng` argument stands for."""
     if not isinstance(rng, int | np.integer):
-        try:
-            return int(np.random.default_rng(rng).integers(2**63))
-        except (TypeError, ValueError):
-            raise InputError(f"rng should be a whole number or a Generator, not {rng!r}") from None
+        return int(generator_of(rng).integers(2**63))
     if rng < 0:
         raise InputError(f"rng: a seed should be greater than or equal to 0, not {rng}")
     return int(rng)
+
+
+def generator_of(rng: np.random.Generator | int | None) -> np.random.Generator:
+    """The generator that an `rng` argument stands for."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        wanted = "a whole number from 0 up, or a Generator"
+        raise InputError(f"rng should be {wanted}, not {rng!r}") from None
 
 
 def generator(seed: int | list[int]) -> np.random.Generator:
@@ -36,11 +45,27 @@ def generator(seed: int | list[int]) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
+def random_bits(rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
+    """Rows of bytes with at least `columns` bits. More rows leave the first ones as they were."""
+    words = rng.integers(2**64, size=(rows, -(-columns // 64)), dtype=np.uint64)
+    return words.astype("<u8", copy=False).view(np.uint8)
+
+
+def signs_of(bits: np.ndarray) -> np.ndarray:
+    """The eight signs of each byte, along the last axis."""
+    return SIGNS_OF_BYTES.take(bits, axis=0).reshape(*bits.shape[:-1], -1)
+
+
+def signs_among(bits: np.ndarray, which: range) -> np.ndarray:
+    """The signs of some adjacent bits in a vector of bytes."""
+    first_byte, skipped = divmod(which.start, 8)
+    signs = signs_of(bits[first_byte : -(-which.stop // 8)])
+    return signs[skipped : skipped + len(which)]
+
+
 def random_signs(rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
     """Entries ±1, one random bit each. More rows leave the first ones as they were."""
-    words = rng.integers(2**64, size=(rows, -(-columns // 64)), dtype=np.uint64)
-    bits = np.unpackbits(words.astype("<u8", copy=False).view(np.uint8), axis=1, count=columns)
-    return (2 * bits.view(np.int8) - 1).astype(float)
+    return signs_of(random_bits(rng, rows, columns))[:, :columns]
 
 
 def sample_rows(rng: np.random.Generator, n: int, m: int, replace: bool) -> np.ndarray:

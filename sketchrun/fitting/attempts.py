@@ -14,7 +14,7 @@ from sketchrun.methods import Draw
 from sketchrun.methods.full import centred, in_eigenbasis, in_row_space
 from sketchrun.objective import Program
 from sketchrun.planning import Attempt, Goal, Shape, plan
-from sketchrun.sketches.hashed import Hashed
+from sketchrun.sketches.sparse import Hashed
 from sketchrun.solvers import Auto, Solution, Solver, Status, first_certified
 
 _NEAR = 1e-6

@@ -19,6 +19,7 @@ from sketchrun.linalg.matrix import Dense, Matrix, as_array
 from sketchrun.linalg.passes import spans, summed
 from sketchrun.linalg.views import Weighted, first_rows
 from sketchrun.objective.hessian import Coupled
+from sketchrun.sketches.explicit import SparseOperator
 
 _WELL_CONDITIONED = 300.0
 """Up to this ‖R⁻¹‖, a Gram matrix of the rows as they are keeps ten digits of a variance."""
@@ -149,11 +150,12 @@ class _ByKey:
         return different, adder @ rows
 
 
-def _grouped(keys: np.ndarray) -> tuple[np.ndarray, Any]:
+def _grouped(keys: np.ndarray) -> tuple[np.ndarray, SparseOperator]:
     """The different keys, and the matrix that adds up the rows of each."""
     different, which = np.unique(keys, return_inverse=True)
     n = len(keys)
-    return different, sparse.csc_array((np.ones(n), which, np.arange(n + 1)), (len(different), n))
+    adder = sparse.csc_array((np.ones(n), which, np.arange(n + 1)), (len(different), n))
+    return different, SparseOperator(adder)
 
 
 def _cluster_sums(
@@ -165,7 +167,7 @@ def _cluster_sums(
         return _ByKey([(keys[:0], np.empty((0, slope.shape[1] * (block.shape[1] + ones))))])
     block = block if len(rows) == len(keys) else block.rows(rows)
     different, adder = _grouped(keys[rows])
-    sums = [Weighted(block, z, ones).premultiply(adder) for z in (counts * slope)[rows].T]
+    sums = [adder.times(Weighted(block, z, ones)) for z in (counts * slope)[rows].T]
     return _ByKey([(different, np.hstack(list(map(as_array, sums))))])
 
 

@@ -23,8 +23,6 @@ _MOST_ROWS = 2**16
 """Of a block, so that memory does not grow with the rows of a narrow matrix."""
 _GRAM_ROWS = 2048
 """With fewer rows a block, adding up the d × d sums would rival the products."""
-_SLAB_COLUMNS = 16
-"""The fewest columns that fill the cache lines which a row-major matrix is read in."""
 _RUN = 128
 """BLAS adds up rows one after another. Short runs keep the digit that a long one loses."""
 _ROWS_TRANSPOSED = 16
@@ -131,9 +129,9 @@ class Matrix:
         """Aᵀ r, for a vector or a matrix r."""
         raise NotImplementedError
 
-    def premultiply(self, S: Any) -> Any:
-        """S A as a new array, which is sparse only if both are."""
-        return self.tdot(as_array(S).T).T
+    def premultiply(self, S: np.ndarray) -> np.ndarray:
+        """S A, for a dense vector or matrix S."""
+        return self.tdot(S.T).T
 
     def rows(self, which: Any) -> Matrix:
         """The rows in a slice or an index array."""
@@ -203,14 +201,6 @@ class Matrix:
         return 16 * self.stored < self.shape[0] * self.shape[1]
 
 
-def by_slabs(S: Any, A: Matrix) -> np.ndarray:
-    """S A, from copies of a few columns at a time."""
-    product = np.empty((S.shape[0], A.shape[1]))
-    for span in spans(A.shape[1], max(_SLAB_COLUMNS, BLOCK_ENTRIES // A.shape[0])):
-        product[:, span] = S @ A.columns(span)
-    return product
-
-
 class Dense(Matrix):
     """An array or a memory map. Other types than float64 are converted a block at a time."""
 
@@ -232,11 +222,8 @@ class Dense(Matrix):
         runs = r[:end].reshape(-1, 1, _RUN) @ np.asarray(A[:end]).reshape(-1, _RUN, A.shape[1])
         return runs.sum(axis=(0, 1)) + r[end:] @ A[end:]
 
-    def premultiply(self, S: Any) -> np.ndarray:
-        native = self.array.dtype == self.precision
-        if sparse.issparse(S) and not (native and self.array.flags.c_contiguous):
-            return by_slabs(S, self)  # SciPy would copy all of it
-        if native:
+    def premultiply(self, S: np.ndarray) -> np.ndarray:
+        if self.array.dtype == self.precision:
             return np.asarray(S.astype(self.precision, copy=False) @ self.array, float)
         return np.asarray(sum(S[..., span] @ block for span, block in self.blocks(256)))
 
@@ -278,9 +265,7 @@ class Sparse(Matrix):
     def tdot(self, r: np.ndarray) -> np.ndarray:
         return self.array.T @ r
 
-    def premultiply(self, S: Any) -> Any:
-        if sparse.issparse(S):
-            return S.tocsr() @ self.array
+    def premultiply(self, S: np.ndarray) -> np.ndarray:
         # SciPy transposes a dense factor, which is quick only for a few rows at a time.
         product, transposed = np.empty((len(S), self.shape[1])), self.array.T
         for span in spans(len(S), _ROWS_TRANSPOSED):

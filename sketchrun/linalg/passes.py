@@ -7,11 +7,16 @@ from contextvars import copy_context
 from functools import cache
 from operator import itemgetter
 from pathlib import Path
-from threading import Event, RLock
-from typing import Any
+from threading import Event, Lock, RLock
+from typing import Any, TypeVar
 
 import numpy as np
 
+T = TypeVar("T")
+R = TypeVar("R")
+
+_ENTRIES_A_THREAD = 2**19
+"""A kernel takes about as long over these as it takes to start a thread and wait for it."""
 _BUSY = RLock()
 """BLAS has one thread count for the process, so only one thread at a time may change it."""
 
@@ -50,12 +55,33 @@ def _add(total: Any, term: Any) -> Any:
     return total
 
 
+def blas_threads() -> int:
+    """How many threads BLAS may use now. Inside a pass that is one, so passes do not multiply."""
+    return max((pool["num_threads"] for pool in _blas().info()), default=1)
+
+
+def threads_for(entries: int) -> int:
+    """The threads that are worth starting, for compiled work on so many entries."""
+    most = entries // _ENTRIES_A_THREAD
+    return min(most, blas_threads()) if most > 1 else 1
+
+
+def map_in_threads(function: Callable[[T], R], tasks: Sequence[T], threads: int) -> Iterator[R]:
+    """The results of tasks that call no BLAS, in order. A thread that is free takes the next."""
+    if threads == 1 or len(tasks) == 1:
+        yield from map(function, tasks)
+        return
+    context = copy_context()  # it carries the clock, and NumPy's error state
+    with ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(lambda task: context.copy().run(function, task), tasks)
+
+
 def sum_over_spans(function: Callable[[slice], Any], count: int, size: int) -> Any:
     """Σ function(span) over `count` rows, on as many threads as BLAS may use."""
     if not _BUSY.acquire(blocking=False):
         return summed(map(function, spans(count, size)))
     try:
-        threads = max((pool["num_threads"] for pool in _blas().info()), default=1)
+        threads = blas_threads()
         if threads == 1:
             return summed(map(function, spans(count, size)))
         with _blas().limit(limits=1):
@@ -89,6 +115,21 @@ def one_pool_of_threads(is_wanted: bool = True) -> Iterator[None]:
 def each_in_a_thread(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     """Map in threads, for work whose products are too small for BLAS to share out."""
     return sum_over_spans(lambda span: list(map(function, items[span])), len(items), 1)
+
+
+def take_turns(function: Callable[[T], None], items: Iterator[T]) -> None:
+    """Call the function on each item, in threads. Each makes its next item while others work."""
+    making = Lock()
+
+    def work(_: int) -> None:
+        while True:
+            with making:
+                item = next(items, None)
+            if item is None:
+                return
+            function(item)
+
+    each_in_a_thread(work, range(blas_threads()))
 
 
 def _in_shares(function: Callable[[slice], Any], count: int, size: int, threads: int) -> Any:

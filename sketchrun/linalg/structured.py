@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas
 
-from sketchrun.linalg.matrix import Dense, Matrix, Sparse, as_array
+from sketchrun.linalg.matrix import Matrix, Sparse
 from sketchrun.linalg.passes import summed
 
 
@@ -28,15 +27,6 @@ class Diagonal(Sparse):
         return sparse.csr_array(
             (self.values, self.first + np.arange(n), np.arange(n + 1)), self.shape
         )
-
-    def premultiply(self, S: Any) -> Any:
-        if sparse.issparse(S):
-            return super().premultiply(S)
-        if self.shape[0] == self.shape[1]:
-            return S * self.values
-        product = np.zeros((len(S), self.shape[1]))
-        np.multiply(S, self.values, out=product[:, self.first : self.first + self.shape[0]])
-        return product
 
     def column_squares(self, weights: np.ndarray | None = None) -> np.ndarray:
         squares, end = np.zeros(self.shape[1]), self.first + self.shape[0]
@@ -88,16 +78,6 @@ class Stacked(Matrix):
 
     def tdot(self, r: np.ndarray) -> np.ndarray:
         return self.top.tdot(r[: self.split]) + self.bottom.tdot(r[self.split :])
-
-    def premultiply(self, S: Any) -> np.ndarray:
-        above, top = S[:, : self.split], self.top
-        product = as_array(self.bottom.premultiply(S[:, self.split :]))
-        plain = isinstance(top, Dense) and top.array.dtype == float and top.array.flags.c_contiguous
-        if plain and not sparse.issparse(S):
-            # Added in place: the SVM's product is cheap, and a second array would double its cost.
-            return blas.dgemm(1.0, top.toarray().T, above.T, 1.0, product.T, overwrite_c=True).T
-        product += as_array(top.premultiply(above))
-        return product
 
     def rows(self, which: Any) -> Matrix:
         if not isinstance(which, slice):

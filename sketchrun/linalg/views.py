@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sketchrun.linalg.matrix import CACHED_ENTRIES, Dense, Matrix, Sparse, View, as_array, by_slabs
+from sketchrun.linalg.matrix import CACHED_ENTRIES, Dense, Matrix, Sparse, View
 from sketchrun.linalg.passes import summed
 
 _FAR = 10
@@ -67,7 +67,7 @@ class Shifted(View):
         """Other rows, with the whole matrix's means and constant columns."""
         part = copy(self)
         part.inner, part.shape, part.stored = inner, inner.shape, inner.stored
-        for cached in ("column_norms", "_near"):
+        for cached in ("column_norms", "near"):
             part.__dict__.pop(cached, None)
         return part
 
@@ -76,7 +76,7 @@ class Shifted(View):
         return lambda block, *parts: function(over(block), *parts)
 
     @cached_property
-    def _near(self) -> tuple[Matrix, np.ndarray] | None:
+    def near(self) -> tuple[Matrix, np.ndarray] | None:
         """A matrix and small means with the same difference, if that needs no large copy."""
         if not len(self.far):
             return self.inner, self.mean
@@ -92,30 +92,28 @@ class Shifted(View):
         return None
 
     def dot(self, x: np.ndarray) -> np.ndarray:
-        if self._near is None:
+        if self.near is None:
             return np.concatenate([block @ x for _, block in self.blocks()])
-        (A, mean), scaled = self._near, (x.T * self.gain).T
+        (A, mean), scaled = self.near, (x.T * self.gain).T
         return A.dot(scaled) - mean @ scaled
 
     def tdot(self, r: np.ndarray) -> np.ndarray:
         return self.premultiply(r.T).T
 
-    def premultiply(self, S: Any) -> np.ndarray:
-        if self._near is None and sparse.issparse(S):
-            return by_slabs(S, self)
-        if self._near is None:
+    def premultiply(self, S: np.ndarray) -> np.ndarray:
+        if self.near is None:
             return summed(S[..., span] @ block for span, block in self.blocks())
-        A, mean = self._near
-        product = A.tdot(S) if S.ndim == 1 else as_array(A.premultiply(S))
+        A, mean = self.near
+        product = A.tdot(S) if S.ndim == 1 else A.premultiply(S)
         product -= np.multiply.outer(S.sum(axis=-1), mean)
         product *= self.gain
         return product
 
     @property
     def sparse_entries(self) -> Any:
-        if not (isinstance(self.inner, Sparse) and self._near) or self._near[1].any():
+        if not (isinstance(self.inner, Sparse) and self.near) or self.near[1].any():
             return None
-        return self._near[0].explicit() @ sparse.diags_array(self.gain)
+        return self.near[0].explicit() @ sparse.diags_array(self.gain)
 
     def explicit(self) -> Any:
         return self.toarray() if (entries := self.sparse_entries) is None else entries
@@ -144,9 +142,9 @@ class Shifted(View):
         return super().gram_at_once()
 
     def weighted_gram(self, roots: np.ndarray) -> np.ndarray:
-        if not (self.is_sparse and self._near):
+        if not (self.is_sparse and self.near):
             return super().weighted_gram(roots)
-        (A, mean), weights = self._near, roots**2
+        (A, mean), weights = self.near, roots**2
         cross = np.outer(A.tdot(weights) - weights.sum() * mean / 2, mean)
         return (A.weighted_gram(roots) - cross - cross.T) * np.outer(self.gain, self.gain)
 
@@ -187,11 +185,6 @@ class Weighted(View):
         r = (r.T * self.roots).T
         product = self.inner.tdot(r)
         return np.concatenate([product, r.sum(axis=0, keepdims=True)]) if self.ones else product
-
-    def premultiply(self, S: Any) -> Any:
-        S = S @ sparse.diags_array(self.roots) if sparse.issparse(S) else S * self.roots
-        product = self.inner.premultiply(S)
-        return np.column_stack([as_array(product), S.sum(axis=1)]) if self.ones else product
 
     def rows(self, which: Any) -> Weighted:
         return Weighted(self.inner.rows(which), self.roots[which], self.ones)

@@ -68,12 +68,11 @@ class Draw:
     def _products(
         self, matrices: list[Matrix], m: int, rng: np.random.Generator, data: Matrix | None
     ) -> list[Any]:
+        seen = data if data is not None and self.sketch.looks_at_data else matrices[0]
+        S = self.sketch.operator_for(seen, m, rng)
         if matrices[0].is_distributed:
-            return distributed_products(self.sketch, matrices, m, rng)
-        if data is None or not self.sketch.looks_at_data:
-            return self.sketch.products(matrices, m, rng)
-        S = self.sketch.drawn_for(data, m, rng)
-        return [A.premultiply(S) for A in matrices]
+            return distributed_products(S, matrices)
+        return S.products(matrices)
 
     def sketched(self, program: Program, m: int, *purpose: object) -> LeastSquares:
         """min ‖S(Ax − y)‖², with the same penalty and set (Pilanci–Wainwright, equation 2)."""

@@ -14,7 +14,7 @@ from sketchrun.methods.left.preconditioned import factor_of_sketch
 from sketchrun.objective import LossProgram, Problem
 from sketchrun.objective.hessian import Coupled
 from sketchrun.planning import Shape, costs
-from sketchrun.sketches.hashed import Hashed
+from sketchrun.sketches.sparse import Hashed
 from sketchrun.solvers import Solution, Solver, Status
 from sketchrun.solvers.course import Judge
 from sketchrun.solvers.loops.curvature import Curvature, LowRank

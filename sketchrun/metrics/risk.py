@@ -6,7 +6,6 @@ import numpy as np
 
 from sketchrun.core.parts import register
 from sketchrun.linalg.factor import orthonormal_basis, spectral_norm
-from sketchrun.linalg.matrix import as_array
 from sketchrun.methods import Method
 from sketchrun.methods.left.one_shot import OneShot
 from sketchrun.methods.left.squares import is_sum_of_squares
@@ -88,7 +87,7 @@ def _risk(H: np.ndarray, A: np.ndarray, noise: float) -> float:
 def _left_fit(trial: SubspaceTrial, A: np.ndarray) -> np.ndarray:
     """The hat matrix of ridge regression on the sketched rows."""
     program = trial.instance.program
-    S = as_array(trial.draw.sketch.drawn_for(program.A, trial.m, trial.draw.stream(trial.m)))
+    S = trial.draw.sketch.operator_for(program.A, trial.m, trial.draw.stream(trial.m)).toarray()
     U, s, Vt = np.linalg.svd(S @ A, full_matrices=False)
     return (A @ Vt.T * (s / (s**2 + program.penalty.l2 / program.weight))) @ (U.T @ S)
 

@@ -99,6 +99,6 @@ class SketchWidth(_MonteCarlo):
     def measure(self, trial: Trial) -> dict[str, float]:
         m, A = trial.m, trial.instance.program.A
         rng, sketch = trial.draw.stream(m, self.name), trial.draw.sketch
-        sketches = (sketch.drawn_for(A, m, rng) for _ in range(self.samples))
+        sketches = (sketch.operator_for(A, m, rng) for _ in range(self.samples))
         draws = (S.T @ rng.standard_normal(m) for S in sketches)
         return _average(self.name, self.projected_norms(trial.instance, draws).max(axis=1))

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info
 import sketchrun
 
 _PACKAGE = Path(sketchrun.__file__).parent
-NUMERICAL_LIBRARIES = ("numpy", "scipy", "cvxpy", "clarabel", "scikit-learn")
+NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "scikit-learn")
 
 
 def file_digest(path: Path) -> str:

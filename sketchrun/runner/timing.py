@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sketchrun.core.clock import Clock
 from sketchrun.solvers import Course, Solution, Solver
 
-_LOADED_LATE = ("scipy.fft", "scipy.optimize", "scipy.sparse.linalg")
+_LOADED_LATE = ("scipy.fft", "scipy.optimize", "scipy.special")
 
 
 class Reading(NamedTuple):

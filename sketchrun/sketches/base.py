@@ -1,29 +1,34 @@
-"""What a sketch is, and how one that comes in tiles is applied."""
+"""What a sketch is: a distribution, from which `operator` draws."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from sketchrun.core.errors import InputError
+from sketchrun.core.memory import require_memory
 from sketchrun.core.parts import Part, Registry, name_of
+from sketchrun.core.streams import generator_of
 from sketchrun.linalg.distributed import refused
-from sketchrun.linalg.matrix import Matrix, as_array, as_matrix
+from sketchrun.linalg.matrix import as_csr
+from sketchrun.sketches.explicit import operator_of
+from sketchrun.sketches.factor import Entries
+from sketchrun.sketches.operands import Operand
+from sketchrun.sketches.operator import SketchOperator
 
 SKETCHES: Registry["Sketch"] = Registry("sketch", "sketchrun.sketches")
 
-Tile = tuple[slice, slice, Any]
-"""Rows of S, columns of S, and the dense or sparse block there."""
-ByPosition = Callable[[range], Iterable[tuple[slice, Any]]]
-"""A map from a range of A's rows to runs of them, each with the columns of S that meet it."""
+Seed = np.random.Generator | int | None
 
 
 class Sketch(Part):
-    """A distribution over m × n matrices S with E[SᵀS] = I. Define `matrix` or `matrix_for`.
+    """A distribution over m × n matrices S with E[SᵀS] = I.
 
-    `matrix_for(A, m, rng)` is for a sketch that looks at the data, a NumPy array or a SciPy sparse
-    one, which it must not write to.
+    Your own sketch defines one of three methods, and gets the rest from it. `matrix(m, n, rng)`
+    returns S as an array or a sparse matrix. `operator(m, n, rng)` returns it as a SciPy
+    `LinearOperator`, for an S that is too large to hold. `matrix_for(A, m, rng)` is for a sketch
+    that looks at the data, a NumPy array or a SciPy sparse one, which it must not write to.
 
     Examples
     --------
@@ -31,7 +36,7 @@ class Sketch(Part):
     >>> class Signs(sketchrun.Sketch):
     ...     def matrix(self, m, n, rng):
     ...         return rng.choice([-1, 1], (m, n)) / np.sqrt(m)
-    >>> Signs().apply(np.ones((100, 3)), 10, rng=0).shape
+    >>> (Signs().operator(10, 100, rng=0) @ np.ones((100, 3))).shape
     (10, 3)
     """
 
@@ -39,68 +44,63 @@ class Sketch(Part):
     nested: ClassVar[bool] = False
     """Whether, from the same generator, a smaller sketch is a larger one's first rows, rescaled."""
 
-    def matrix(self, m: int, n: int, rng: np.random.Generator) -> Any:
-        """S itself: a NumPy array, or a SciPy sparse array."""
-        if self.looks_at_data:
-            raise InputError(f"{name_of(self)} looks at the data: call matrix_for(A, m, rng)")
-        if type(self).tiles is Sketch.tiles:
-            raise NotImplementedError(f"{type(self).__name__} must define matrix(m, n, rng)")
-        S = np.zeros((m, n))
-        for rows, columns, tile in self.tiles(m, n, rng):
-            S[rows, columns] = as_array(tile)
-        return S * self.tile_scale(m)
+    def operator(self, m: int, n: int, rng: Seed = None) -> SketchOperator:
+        """Draw one S, to multiply as many matrices as you like.
 
-    def matrix_for(self, A: Any, m: int, rng: np.random.Generator) -> Any:
-        """The S that is to multiply this A."""
-        return self.matrix(m, A.shape[0], rng)
+        Parameters
+        ----------
+        m, n : int
+            The rows and the columns of S.
+        rng : Generator or int, optional
+            The source of S. It is the S that `apply` and `matrix` give for that seed.
 
-    @property
-    def looks_at_data(self) -> bool:
-        """Whether the class defines `matrix_for`."""
-        return type(self).matrix_for is not Sketch.matrix_for
+        Returns
+        -------
+        SketchOperator
+            A built-in sketch's holds O(m + n) numbers, and pickles.
 
-    def drawn_for(self, A: Matrix, m: int, rng: np.random.Generator) -> Any:
-        """Draw the S that is to multiply a `Matrix`, and check what `matrix_for` returns."""
-        if not self.looks_at_data:
-            return self.matrix(m, A.shape[0], rng)
-        data = A.explicit()
-        S = self.matrix_for(data if sparse.issparse(data) else _ReadOnly.of(data), m, rng)
-        if np.shape(S) != (m, A.shape[0]):
-            wanted = f"{m} × {A.shape[0]}"
-            raise InputError(f"{name_of(self)} gave an S of the shape {np.shape(S)}, not {wanted}")
-        return S if sparse.issparse(S) else np.asarray(S)
-
-    def tiles(self, m: int, n: int, rng: np.random.Generator) -> Iterator[Tile]:
-        """S / tile_scale(m) in pieces, from left to right, so that it is never held whole."""
-        yield slice(0, m), slice(0, n), self.matrix(m, n, rng)
-
-    def tile_scale(self, m: int) -> float:
-        """The factor that `tiles` leaves out, so that it is applied to the smaller product."""
-        return 1.0
-
-    def squared_norm(self, m: int, n: int) -> float:
-        """A bound on ‖S‖², if one is known. It lets a sketch certify what it has preconditioned."""
-        return np.inf
-
-    def products(self, matrices: Sequence[Matrix], m: int, rng: np.random.Generator) -> list[Any]:
-        """S A for each matrix A, with the same S that `matrix` would draw."""
-        if self.looks_at_data:
-            S = self.drawn_for(matrices[0], m, rng)
-            return [A.premultiply(S) for A in matrices]
-        tiles = self.tiles(m, matrices[0].shape[0], rng)
-        return multiply_tiles(tiles, matrices, m, self.tile_scale(m))
-
-    def by_position(self, m: int, n: int, rng: np.random.Generator) -> ByPosition:
-        """An S of this distribution, any columns of which can be drawn without the earlier ones.
-
-        Distributed data needs it: its sketch must not depend on how the rows are split.
+        Examples
+        --------
+        >>> import numpy as np, sketchrun
+        >>> A = np.random.default_rng(0).normal(size=(1000, 2))
+        >>> S = sketchrun.SRHT().operator(20, 1000, rng=0)
+        >>> np.linalg.lstsq(S @ A, S @ (A @ [2, 3]))[0].round(9)
+        array([2., 3.])
         """
-        raise refused(
-            f"the sketch {self.name}", "use countsketch, sparse_sign, gaussian, rademacher, uniform"
-        )
+        m, n = _checked_shape(m, n)
+        if self._overrides("matrix"):
+            return self._checked(self.matrix(m, n, generator_of(rng)), m, n)
+        return self._draw(m, n, generator_of(rng))
 
-    def apply(self, A: Any, m: int, rng: np.random.Generator | int | None = None) -> Any:
-        """S A, without holding S where the sketch allows that.
+    def operator_for(self, A: Any, m: int, rng: Seed = None) -> SketchOperator:
+        """Draw the S that is to multiply A. Unlike `operator`, it serves every sketch.
+
+        Parameters
+        ----------
+        A : vector, array, memory map or sparse matrix
+            The data, which a sketch such as `Leverage` looks at.
+        m : int
+            The rows of S.
+        rng : Generator or int, optional
+            The source of S.
+
+        Returns
+        -------
+        SketchOperator
+
+        Examples
+        --------
+        >>> import numpy as np, sketchrun
+        >>> A = np.random.default_rng(0).normal(size=(1000, 2))
+        >>> sketchrun.Leverage().operator_for(A, 20, rng=0).shape
+        (20, 1000)
+        """
+        return self._operator_for(Operand.of(A), m, rng)
+
+    def apply(self, A: Any, m: int, rng: Seed = None) -> Entries:
+        """Draw an S, and return S A in double precision.
+
+        Each call draws anew from a generator. To multiply A and y by one S, use `operator`.
 
         Parameters
         ----------
@@ -122,11 +122,69 @@ class Sketch(Part):
         >>> sketchrun.SRHT().apply(np.ones((1000, 3)), 20, rng=0).shape
         (20, 3)
         """
-        if m < 1:
-            raise InputError(f"a sketch needs at least one row, and m is {m}")
-        if np.ndim(A) == 1:
-            return self.apply(np.asarray(A)[:, None], m, rng)[:, 0]
-        return self.products([as_matrix(A)], m, np.random.default_rng(rng))[0]
+        operand = Operand.of(A, keeps_single=False)
+        return self._operator_for(operand, m, rng).multiply(operand)
+
+    def matrix(self, m: int, n: int, rng: Seed = None) -> Any:
+        """S itself: a NumPy array, or a SciPy sparse array."""
+        m, n = _checked_shape(m, n)
+        # A subclass's `matrix` may call this one, which must not lead back to it.
+        draw = self._draw if self._overrides("matrix") else self.operator
+        S = self._checked(draw(m, n, generator_of(rng)), m, n)
+        return S.explicit() if S.is_sparse else S.toarray()
+
+    def matrix_for(self, A: Any, m: int, rng: np.random.Generator) -> Any:
+        """The S that is to multiply this A."""
+        return self.matrix(m, A.shape[0], rng)
+
+    @property
+    def looks_at_data(self) -> bool:
+        return self._overrides("matrix_for")
+
+    def squared_norm(self, m: int, n: int) -> float:
+        """A bound on ‖S‖², if one is known. It lets a sketch certify what it has preconditioned."""
+        return np.inf
+
+    def _draw(self, m: int, n: int, rng: np.random.Generator) -> SketchOperator:
+        """`operator` for arguments that have been checked. A built-in sketch defines this."""
+        if self.looks_at_data:
+            raise InputError(f"{name_of(self)} looks at the data: call operator_for(A, m, rng)")
+        raise NotImplementedError(f"{type(self).__name__} must define matrix(m, n, rng)")
+
+    def _draw_for_workers(self, m: int, n: int, rng: np.random.Generator) -> SketchOperator:
+        """The S for distributed rows. A family may have a form that is cheaper to send and cut."""
+        return self._draw(m, n, rng)
+
+    def _operator_for(self, operand: Operand, m: int, rng: Seed) -> SketchOperator:
+        A = operand.parts[0]
+        m, n = _checked_shape(m, A.shape[0])
+        rng = generator_of(rng)
+        if self.looks_at_data:
+            return self._checked(self.matrix_for(self._shown(operand), m, rng), m, n)
+        if A.is_distributed and not (self._overrides("matrix") or self._overrides("operator")):
+            return self._draw_for_workers(m, n, rng)
+        return self._checked(self.operator(m, n, rng), m, n)
+
+    def _shown(self, operand: Operand) -> Entries:
+        """The data, as `matrix_for` gets it."""
+        A, *imaginary = operand.parts
+        if A.is_distributed:
+            raise refused(f"the sketch {name_of(self)}", "use one that does not look at the data")
+        if imaginary:
+            raise InputError(f"{name_of(self)} looks at the data, which must then be real")
+        data = A.explicit()
+        return as_csr(data) if sparse.issparse(data) else _ReadOnly.of(data)
+
+    def _checked(self, S: Entries | LinearOperator, m: int, n: int) -> SketchOperator:
+        """The operator of what a user's method has returned."""
+        if np.shape(S) != (m, n):
+            raise InputError(f"{name_of(self)} gave an S of the shape {np.shape(S)}, not {m} × {n}")
+        if np.iscomplexobj(S):
+            raise InputError(f"{name_of(self)} gave a complex S, and a sketch must be real")
+        return operator_of(S)
+
+    def _overrides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Sketch, method)
 
 
 class _ReadOnly(np.ndarray):
@@ -145,34 +203,12 @@ class _ReadOnly(np.ndarray):
         return np.asarray(self).T @ r
 
 
-def rows_per_sum(m: int) -> int:
-    """The rows of a block that is long enough for adding up m × d products to cost little."""
-    return max(2**16, 32 * m)
-
-
-def multiply_tiles(
-    tiles: Iterable[Tile], matrices: Sequence[Matrix], m: int, scale: float
-) -> list[Any]:
-    """scale · S A for each matrix A, from the tiles of S. Each is read once, in row blocks."""
-    totals: list[Any] = [None] * len(matrices)
-    span, blocks = slice(0, matrices[0].shape[0]), matrices
-    for rows, columns, tile in tiles:
-        if columns != span:
-            span, blocks = columns, [A.rows(columns) for A in matrices]
-        for i, block in enumerate(blocks):
-            product = block.premultiply(tile)
-            if scale != 1:
-                product *= scale
-            if product.shape[0] == m and totals[i] is None:
-                totals[i] = product
-            elif sparse.issparse(product) and sparse.issparse(totals[i]):
-                totals[i] = totals[i] + product
-            else:
-                if totals[i] is None:
-                    totals[i] = np.empty((m, block.shape[1]))
-                totals[i] = as_array(totals[i])
-                if columns.start == 0:
-                    totals[i][rows] = as_array(product)
-                else:
-                    totals[i][rows] += as_array(product)
-    return totals
+def _checked_shape(m: Any, n: Any) -> tuple[int, int]:
+    for name, size, what in (("m", m, "row"), ("n", n, "column")):
+        is_number = isinstance(size, int | float | np.integer | np.floating)
+        if isinstance(size, bool) or not (is_number and float(size).is_integer()):
+            raise InputError(f"{name} should be a whole number, not {size!r:.60}")
+        if size < 1:
+            raise InputError(f"a sketch needs at least one {what}, and {name} is {size}")
+    require_memory(8.0 * m, f"a sketch of {int(m):,} rows")
+    return int(m), int(n)

@@ -5,23 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from sketchrun.linalg.distributed import Targets
-from sketchrun.linalg.matrix import Matrix, as_array
-from sketchrun.linalg.passes import summed
-from sketchrun.sketches.base import Sketch, rows_per_sum
+from sketchrun.linalg.matrix import Dense, Matrix, as_array
+from sketchrun.sketches.operator import SketchOperator
+
+_LEAST_ROWS = 2**16
+_ROWS_FOR_EACH_OF_S = 32
+"""A block has at least this many times m rows, so that adding up the products costs little."""
 
 
-def distributed_products(
-    sketch: Sketch, matrices: Sequence[Matrix], m: int, rng: np.random.Generator
-) -> list[np.ndarray]:
+def distributed_products(S: SketchOperator, matrices: Sequence[Matrix]) -> list[np.ndarray]:
     """S times a distributed A, and times any targets that follow it, in one pass."""
-    A, n = matrices[0], matrices[0].shape[0]
-    tiles = sketch.by_position(m, n, rng)
+    A = matrices[0]
+    m, n = S.shape
 
-    def on(block: Matrix, rows: range, *ys: np.ndarray) -> tuple[np.ndarray, ...]:
-        return summed(
-            (as_array(block.rows(span).premultiply(S)), *(S @ y[span, None] for y in ys))
-            for span, S in tiles(rows)
-        )
+    def products_with(block: Matrix, rows: range, *targets: np.ndarray) -> tuple[np.ndarray, ...]:
+        operands = [block, *(Dense(y[:, None]) for y in targets)]
+        products = S.columns(slice(rows.start, rows.stop)).products(operands)
+        return tuple(map(as_array, products))
 
-    ys = [other.y for other in matrices[1:] if isinstance(other, Targets)]
-    return list(A.total(on, range(n), *ys, least_rows=rows_per_sum(m)))
+    targets = [other.y for other in matrices[1:] if isinstance(other, Targets)]
+    least_rows = max(_LEAST_ROWS, _ROWS_FOR_EACH_OF_S * m)
+    return list(A.total(products_with, range(n), *targets, least_rows=least_rows))

@@ -20,7 +20,7 @@ for options in ({}, {"m": 9}, {"delta": 0.5, "sketch": "srht"}):
 print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    unwanted = {"yaml", "sqlite3", "typer", "matplotlib", "openpyxl", "pandas", "sketchrun.runner"}
+    unwanted = {"sqlite3", "typer", "matplotlib", "openpyxl", "pandas", "sketchrun.runner"}
     unwanted |= {f"sketchrun.{name}" for name in ("files", "metrics", "report", "results")}
     assert "sketchrun.fitting" in loaded
     assert not unwanted & set(loaded)

@@ -159,10 +159,23 @@ def test_a_seed_gives_one_sketch_however_the_rows_are_split(rows, name):
     assert np.abs(first.coefficients - other.coefficients).max() > 1e-3
     assert 1 < first.objective / solve(A, y, PROBLEMS[9]).objective < 1.05
     identity = from_python(da.eye(300, 128), None, "none").matrix
-    (S,) = distributed_products(
-        SKETCHES.classes[name](), [identity], 4000, np.random.default_rng(0)
-    )
+    (S,) = distributed_products(SKETCHES[name]().operator_for(identity, 4000, 0), [identity])
     assert np.abs(S.T @ S - np.eye(300)).mean() < 0.02
+
+
+class Alternating(sketchrun.Sketch):
+    def matrix(self, m, n, rng):
+        return sparse.csc_array((rng.choice([-1.0, 1], n), (np.arange(n) % m, np.arange(n))))
+
+
+@pytest.mark.parametrize(
+    "sketch", ["hadamard", "srht", "fourier", "sphere", Alternating()], ids=str
+)
+def test_other_sketches_are_the_ones_that_the_seed_gives_in_memory(rows, sketch):
+    A, y, _ = rows
+    in_memory = solve(A, y, m=90, sketch=sketch, rng=0)
+    in_chunks = solve(chunked(A, UNEVEN), y, m=90, sketch=sketch, rng=0)
+    assert_allclose(in_chunks.coefficients, in_memory.coefficients, 1e-9, 1e-12)
 
 
 @pytest.mark.parametrize(
@@ -239,7 +252,7 @@ def test_the_tree_of_factorisations(rows):
         ({"problem": PROBLEMS[10] | {"kernel": "gaussian"}}, "the kernel form of square"),
         ({"problem": PROBLEMS[10], "m": 3}, "the method adaptive"),
         ({"method": "blendenpik", "m": 50}, "the method blendenpik"),
-        ({"sketch": "srht", "m": 50}, "the sketch srht"),
+        ({"sketch": "leverage", "m": 50}, "the sketch leverage"),
         ({"solver": "cvxpy"}, "the solver cvxpy"),
     ],
 )

@@ -9,6 +9,7 @@ from sketchrun.linalg import matrix
 from sketchrun.linalg.matrix import Dense, Sparse, as_array, as_matrix
 from sketchrun.linalg.structured import Diagonal, Stacked
 from sketchrun.linalg.views import Shifted
+from sketchrun.sketches.explicit import operator_of
 
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal((300, 6)) * (RNG.random((300, 6)) < 0.4)
@@ -42,7 +43,7 @@ def test_products(A, array):
         assert_allclose(A.tdot(r), array.T @ r, atol=1e-11)
     S = rng.standard_normal((4, n))
     for form in (np.asarray, sparse.csr_array, sparse.csc_array):
-        assert_allclose(as_array(A.premultiply(form(S))), S @ array, atol=1e-11)
+        assert_allclose(as_array(operator_of(form(S)).times(A)), S @ array, atol=1e-11)
     assert_allclose(A.gram(), array.T @ array, atol=1e-10)
     assert_allclose(A.column_norms, np.linalg.norm(array, axis=0), atol=1e-11)
 

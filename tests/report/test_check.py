@@ -63,10 +63,10 @@ def test_another_random_stream_is_checked_statistically(cli, config, monkeypatch
 
 @pytest.mark.parametrize("flags", [(), ("--seed", 1)])
 def test_a_biased_sketch_is_caught(cli, config, monkeypatch, flags):
-    def favours_some_rows(self, rng, rows, columns):
-        return rng.standard_normal((rows, columns)) * np.where(np.arange(columns) < 50, 2, 0.1)
+    def favours_some_rows(self, m, n, rng):
+        return rng.standard_normal((m, n)) * np.where(np.arange(n) < 50, 2, 0.1) / np.sqrt(m)
 
-    monkeypatch.setattr(Gaussian, "entries", favours_some_rows)
+    monkeypatch.setattr(Gaussian, "matrix", favours_some_rows)
     code, out, _ = cli("check", config, *flags)
     assert code == 1
     assert "gaussian: the mean ratio rose" in out

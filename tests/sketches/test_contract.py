@@ -6,12 +6,12 @@ from helpers import peak_bytes
 from scipy import sparse, stats
 
 from sketchrun.core.errors import InputError
-from sketchrun.linalg.matrix import Dense, Sparse, as_array
+from sketchrun.linalg.matrix import Columns, Dense, Sparse, as_array
 from sketchrun.linalg.structured import Diagonal, Stacked
-from sketchrun.linalg.views import Shifted
+from sketchrun.linalg.views import Shifted, Weighted
 from sketchrun.sketches import SKETCHES
-from sketchrun.sketches.importance import leverage_scores
-from sketchrun.sketches.sparse import SparseSign, Uniform
+from sketchrun.sketches.sampling import Uniform, leverage_scores
+from sketchrun.sketches.sparse import SparseSign
 
 BUILT_IN = [cls() for cls in SKETCHES.classes.values() if cls.__module__.startswith("sketchrun.")]
 ALL = [s for s in BUILT_IN if not s.looks_at_data] + [
@@ -95,6 +95,16 @@ def inputs(n):
     yield Sparse(narrow), narrow
     yield Sparse(wide), wide
     yield Shifted(Sparse(narrow), mean, scale), (narrow.toarray() - mean) / scale
+    far = dense + np.array([1e6, 0, 0])
+    yield Shifted(Dense(far), far.mean(axis=0), scale, True), (far - far.mean(axis=0)) / scale
+    with_ones = np.column_stack([narrow.toarray(), np.ones(n)])
+    yield Weighted(Sparse(narrow), values, ones=True), values[:, None] * with_ones
+    yield (
+        Weighted(Shifted(Dense(dense), mean, scale), values),
+        values[:, None] * (dense - mean) / scale,
+    )
+    yield Weighted(Sparse(wide.tocsr()), values), sparse.diags_array(values) @ wide
+    yield Columns(Dense(dense), np.array([2, 0])), dense[:, [2, 0]]
     yield Diagonal(values), sparse.diags_array(values)
     if n > 3:
         top = rng.standard_normal((2, n - 2))
@@ -110,16 +120,14 @@ def test_products_equal_the_explicit_matrix(sketch, m, n):
     S = explicit(sketch, m, n)
     assert S.shape == (m, n)
     for A, same in inputs(n):
-        if A.shape[1] > 1000 and sketch.name == "fourier":
-            continue  # it has no tiles to cross, and would transform every column
         np.testing.assert_allclose(as_array(sketch.apply(A, m, 0)), S @ same, atol=1e-9)
 
 
 @each(ALL)
 def test_several_matrices_share_one_draw(sketch):
     m, n = 260, 8200  # more than one tile in each direction
-    S, pairs = explicit(sketch, m, n), list(inputs(n))[:6]
-    products = sketch.products([A for A, _ in pairs], m, np.random.default_rng(0))
+    S, pairs = explicit(sketch, m, n), list(inputs(n))[:-2]
+    products = sketch.operator(m, n, 0).products([A for A, _ in pairs])
     for product, (_, same) in zip(products, pairs, strict=True):
         np.testing.assert_allclose(as_array(product), S @ same, atol=1e-9)
 

@@ -4,21 +4,42 @@ import numpy as np
 import pytest
 from scipy import fft, linalg, sparse, stats
 
+from sketchrun import kernels
 from sketchrun.sketches import Sketch
 from sketchrun.sketches.dense import Gaussian, Rademacher, Sphere
 from sketchrun.sketches.fourier import Fourier
-from sketchrun.sketches.hadamard import SRHT, Hadamard, walsh_hadamard
-from sketchrun.sketches.sparse import CountSketch, SparseSign, Uniform
+from sketchrun.sketches.hadamard import SRHT, Hadamard
+from sketchrun.sketches.sampling import Uniform
+from sketchrun.sketches.sparse import CountSketch, SparseSign
 
 
 def draw(sketch, m, n):
     return sketch.matrix(m, n, np.random.default_rng(0))
 
 
-@pytest.mark.parametrize("n", [1, 2, 16, 32, 512])
+@pytest.mark.parametrize("n", [1, 2, 16, 32, 512, 1024])
 def test_the_fast_transform_is_scipys_hadamard_matrix(n):
-    X = np.random.default_rng(0).standard_normal((n, 3))
-    np.testing.assert_allclose(walsh_hadamard(X.copy()), linalg.hadamard(n) @ X, atol=1e-11)
+    S = SRHT().operator(n, n, 0)
+    unsigned = (S @ np.eye(n) * np.sqrt(n))[np.argsort(S.rows)]
+    np.testing.assert_allclose(unsigned * unsigned[0], linalg.hadamard(n), atol=1e-11)
+
+
+def test_the_largest_block_of_the_transform_gives_an_orthogonal_matrix():
+    n = 2**16
+    x = np.cos(np.arange(n))
+    S = SRHT().operator(n, n, 0)
+    np.testing.assert_allclose(S.T @ (S @ x), x, atol=1e-11)
+
+
+def test_the_compiled_normal_numbers_are_numpys():
+    bit_generator = np.random.SFC64(5)
+    stream = bit_generator.state["state"]["state"]
+    drawn = np.empty((1000, 1000))
+    kernels.fill_normal(stream, drawn[:400])
+    kernels.fill_normal(stream, drawn[400:])
+    wanted = np.random.Generator(bit_generator).standard_normal(drawn.shape)
+    assert np.abs(wanted).max() > 4  # the tail has its own method
+    np.testing.assert_allclose(drawn, wanted, rtol=1e-15)
 
 
 def test_hadamard_rows_are_rows_of_the_padded_matrix_with_shared_signs():

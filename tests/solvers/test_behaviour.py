@@ -46,7 +46,7 @@ DATA = load("regression", n=128, d=40, sparsity=5)
 def test_warm_heads_equal_cold_solves(problem, sketch):
     program = problem.program(DATA)
     matrices = [program.A, Dense(program.y[:, None])]
-    A, y = SKETCHES[sketch]().products(matrices, 120, np.random.default_rng(0))
+    A, y = SKETCHES[sketch]().operator_for(program.A, 120, 0).products(matrices)
     whole, warm = LeastSquares(Dense(A), y[:, 0], program.constraint), None
     for m in [1, 2, 9, 25, 39, 40, 41, 48, 55, 55, 61, 70, 80, 120, 60]:
         warm = certified(whole.head(m), start=warm)

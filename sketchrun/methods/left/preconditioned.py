@@ -15,7 +15,7 @@ from sketchrun.methods.draw import Draw
 from sketchrun.methods.left.base import LeftMethod
 from sketchrun.objective import LeastSquares
 from sketchrun.planning import Shape, costs
-from sketchrun.sketches.hashed import Hashed
+from sketchrun.sketches.sparse import Hashed
 from sketchrun.solvers import Solution, Solver, Status
 from sketchrun.solvers.course import Judge
 from sketchrun.solvers.squares.refined import MOST_STEPS, refine

@@ -7,12 +7,12 @@ from pydantic import Field
 
 from sketchrun.core.parts import register
 from sketchrun.linalg.factor import orthonormal_basis
-from sketchrun.linalg.matrix import as_array, as_matrix
+from sketchrun.linalg.matrix import as_array
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.right.base import Subspace
 from sketchrun.methods.right.embedding import Embedding
 from sketchrun.objective import LossProgram, Problem
-from sketchrun.sketches.sparse import Uniform
+from sketchrun.sketches.sampling import Uniform
 
 
 @register("oblivious")
@@ -29,7 +29,7 @@ class Oblivious(Subspace):
     def embed(self, program: LossProgram, m: int, draw: Draw, before: Any) -> Embedding:
         sketch, rng = draw.sketch, draw.stream(m)
         if sketch.looks_at_data:
-            Q = as_array(sketch.drawn_for(as_matrix(program.A.explicit().T), m, rng)).T
+            Q = sketch.operator_for(program.A.explicit().T, m, rng).toarray().T
         else:
             Q = as_array(sketch.matrix(m, program.d, rng)).T
         return Embedding.of(program, orthonormal_basis(Q) if self.whitened else Q, self.whitened)

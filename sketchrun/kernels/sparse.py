@@ -1,0 +1,152 @@
+"""Products and conversions of matrices in compressed sparse rows (CSR)."""
+
+import numpy as np
+
+from sketchrun.core.panels import LANES
+from sketchrun.kernels.compiling import Stored, Strided, inlined, kernel
+from sketchrun.kernels.lanes import (
+    Lanes,
+    add_to,
+    clear,
+    first_column,
+    load,
+    prefetch,
+    read,
+    read_before,
+    repeated,
+    write_panel,
+)
+
+_ROWS_AHEAD = 4
+"""A row is asked for this early, which covers the latency of memory."""
+_index = np.uintp
+"""An unsigned index spares Numba's test for a negative one."""
+
+
+@kernel
+def dense_times_csr(
+    left_transposed: Stored,
+    indptr: Stored,
+    indices: Stored,
+    data: Stored,
+    sums: np.ndarray,
+    out_transposed: Strided,
+) -> None:
+    """out = left · A, for a dense `left` and A in CSR.
+
+    The lanes run down the columns of `left`. `sums` is work space, with two panels for each column
+    of A: two share each of its entries.
+    """
+    n, width = left_transposed.shape
+    panels = -(-width // LANES)
+    for first in range(0, panels, 2):
+        second = min(first + 1, panels - 1)
+        clear(sums)
+
+        for i in range(n):
+            x = read(left_transposed, i, first_column(width, first))
+            y = read(left_transposed, i, first_column(width, second))
+            for k in range(indptr[i], indptr[i + 1]):
+                column = indices[_index(k)]
+                entry = repeated(data[_index(k)])
+                add_to(sums, column, 0, entry * x)
+                add_to(sums, column, 1, entry * y)
+
+        for column in range(len(sums)):
+            write_panel(out_transposed, column, first, load(sums, column, 0))
+            write_panel(out_transposed, column, second, load(sums, column, 1))
+
+
+@kernel
+def csr_times_dense(
+    indptr: Stored, indices: Stored, data: Stored, A: Stored, sums: np.ndarray, out: Strided
+) -> None:
+    """out = S A, for S in CSR and a dense A with long rows. `sums` has the panels of one row."""
+    panels = sums.shape[1]
+    for row in range(len(out)):
+        clear(sums)
+        # Memory is fastest with several rows under way, so four are read at a time.
+        start = indptr[row]
+        end = indptr[row + 1]
+        end_of_fours = end - (end - start) % 4
+        for k in range(start, end_of_fours, 4):
+            for panel in range(panels):
+                total = _term(indices, data, A, k, panel)
+                total = total + _term(indices, data, A, k + 1, panel)
+                total = total + _term(indices, data, A, k + 2, panel)
+                total = total + _term(indices, data, A, k + 3, panel)
+                add_to(sums, 0, panel, total)
+        for k in range(end_of_fours, end):
+            for panel in range(panels):
+                add_to(sums, 0, panel, _term(indices, data, A, k, panel))
+        for panel in range(panels):
+            write_panel(out, row, panel, load(sums, 0, panel))
+
+
+@inlined
+def _term(indices: np.ndarray, data: np.ndarray, A: np.ndarray, k: int, panel: int) -> Lanes:
+    """Entry k of S, times a panel of its row of A."""
+    later = indices[_index(min(k + _ROWS_AHEAD, len(indices) - 1))]
+    return repeated(data[_index(k)]) * read_before(A, indices[_index(k)], panel, later)
+
+
+@kernel
+def csr_times_csr(
+    left_indptr: Stored,
+    left_indices: Stored,
+    left_data: Stored,
+    right_indptr: Stored,
+    right_indices: Stored,
+    right_data: Stored,
+    places: np.ndarray,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+) -> None:
+    """Write the product in CSR, row by row (Gustavson 1978). A row's columns are not sorted.
+
+    `indices` and `data` have room for one more than all the terms. `places` comes filled with −1,
+    and notes where each column was last written.
+    """
+    last = left_indptr[-1] - 1
+    count = 0
+    for row in range(len(left_indptr) - 1):
+        row_start = count
+        indptr[row] = row_start
+        for k in range(left_indptr[row], left_indptr[row + 1]):
+            soon = right_indptr[_index(left_indices[_index(min(k + _ROWS_AHEAD, last))])]
+            prefetch(right_indices, soon, 0)
+            prefetch(right_data, soon, 0)
+            i = left_indices[_index(k)]
+            factor = np.float64(left_data[_index(k)])
+            for stored in range(right_indptr[_index(i)], right_indptr[_index(i + 1)]):
+                column = right_indices[_index(stored)]
+                # Whether the column is new to this row is a coin toss, so no branch asks it.
+                known = places[_index(column)]
+                is_new = known < row_start
+                place = known + is_new * (count - known)
+                data[_index(count)] = 0.0
+                indices[_index(count)] = column
+                data[_index(place)] += factor * right_data[_index(stored)]
+                places[_index(column)] = place
+                count += is_new
+    indptr[-1] = count
+
+
+@kernel
+def compress_rows(dense: np.ndarray, indptr: np.ndarray, indices: np.ndarray) -> None:
+    """Turn `dense` into CSR in place: its non-zeros move to the front of its memory.
+
+    `indices` has room for all the entries of `dense`.
+    """
+    rows, columns = dense.shape
+    data = dense.reshape(rows * columns)
+    count = 0
+    indptr[0] = 0
+    for row in range(rows):
+        for column in range(columns):
+            entry = dense[row, column]
+            data[_index(count)] = entry
+            indices[_index(count)] = column
+            count += entry != 0
+        indptr[row + 1] = count
