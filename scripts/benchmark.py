@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from sketchrun.results.provenance import provenance
 
-ONE_CORE = ("trials", "solvers", "sketches", "delta", "forecast")
-ALL_CORES = ("runner", "scale", "precise", "routes", "tall", "readers", "cluster")
+ONE_CORE = ("trials", "solvers", "delta", "forecast")
+ALL_CORES = ("sketches", "runner", "scale", "precise", "routes", "tall", "readers", "cluster")
 ALL_CORES += ("tuning", "errors", "speed_map", "peers")
 
 

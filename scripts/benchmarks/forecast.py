@@ -21,6 +21,7 @@ from sketchrun.linalg.factor import compress
 from sketchrun.linalg.matrix import Dense
 from sketchrun.metrics.forecasting import forecaster_of
 from sketchrun.objective import LeastSquares
+from sketchrun.sketches.explicit import operator_of
 from sketchrun.solvers import Auto, Status
 
 _MULTIPLES = (3, 10, 50)
@@ -79,7 +80,9 @@ def _sketches(instance: Instance, m: int) -> Iterator[tuple[float, float]]:
     solution = None
     while True:
         G = rng.standard_normal((m, len(program.y)))
-        sketched = LeastSquares(Dense(program.A.premultiply(G)), G @ program.y, program.constraint)
+        sketched = LeastSquares(
+            Dense(operator_of(G).times(program.A)), G @ program.y, program.constraint
+        )
         solution = Auto().solve(sketched, solution)
         if solution.status != Status.OPTIMAL:
             raise ArithmeticError(f"a sketched solve has the gap {solution.gap:.1e}")

@@ -1,90 +1,150 @@
-"""Each sketch against the fastest of the other ways to draw and apply one of its kind."""
+"""Each sketch in reads of A, and against the fastest other way to draw and apply one of its kind.
 
-from collections.abc import Callable
+A read is the time of `A @ x`, in A's own order and precision. Our times include the draw.
+"""
+
+from collections.abc import Callable, Iterator
 from functools import partial
+from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
 from benchmarks.timing import best_of, table
+from fht_cpu import fht
 from scipy import fft, linalg, sparse
-from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 
+import sketchrun
 from sketchrun.linalg.matrix import as_array
 from sketchrun.sketches import SKETCHES
 
-M = 1000
-Peer = Callable[[Any, np.random.Generator], Any]
+_SHAPES = [(4096, 500), (131_072, 500), (300_007, 237), (1_000_000, 100), (100_000, 2000)]
+_SPARSE_SHAPES = [(4096, 500), (1_000_000, 100), (1_000_000, 500), (100_000, 2000)]
+_SMALLER_SHAPES = [(4096, 500), (32_768, 500), (100_003, 100)]
+"""For the dense sketches, whose cost grows with m."""
+_ROWS_FOR_EACH_COLUMN = (2, 10)
+_DENSITY = 0.02
+_PAUSE = 0.15
+"""BLAS's threads spin for so many seconds after a call, and would slow whatever is timed next."""
+_BUDGET = 0.5
+"""A call is repeated for about so many seconds."""
+
+Peer = Callable[[Any, int], Callable[[], object]]
+"""Takes A and m, does what is not to be timed, and returns what is."""
 
 
-def _gaussian(A: Any, rng: np.random.Generator) -> Any:
-    return rng.standard_normal((M, A.shape[0])) @ A / np.sqrt(M)
+def _fht_cpu(A: np.ndarray, m: int) -> Callable[[], object]:
+    """It transforms rows faster than columns, so that way is worth a transposed copy."""
+    n, d = A.shape
+    padded = 1 << (n - 1).bit_length()
+    rng = np.random.default_rng(0)
+
+    def sketch(order: str) -> np.ndarray:
+        X = np.zeros((padded, d), A.dtype, order)
+        np.multiply(A, rng.choice(np.array([-1, 1], A.dtype), (n, 1)), out=X[:n])
+        X = fht(X, axis=0) if order == "C" else fht(X.T, axis=1).T
+        return X[rng.integers(padded, size=m)] / np.sqrt(m)
+
+    return min((partial(sketch, order) for order in "CF"), key=partial(best_of, repeats=1))
 
 
-def _signs(A: Any, rng: np.random.Generator) -> Any:
-    return (2.0 * rng.integers(2, size=(M, A.shape[0]), dtype=np.int8) - 1) @ A / np.sqrt(M)
+def _scipys_countsketch(A: Any, m: int) -> Callable[[], object]:
+    return partial(linalg.clarkson_woodruff_transform, A, m, np.random.default_rng(0))
 
 
-def _sphere(A: Any, rng: np.random.Generator) -> Any:
-    S = rng.standard_normal((M, A.shape[0]))
-    return (S @ A) * (np.sqrt(A.shape[0] / M) / np.linalg.norm(S, axis=1, keepdims=True))
+def _scipys_sparse_product(A: Any, m: int) -> Callable[[], object]:
+    S = sketchrun.SparseSign().matrix(m, A.shape[0], 0)
+    S = S.tocsr() if sparse.issparse(A) else S
+    return lambda: S @ A
 
 
-def _cosine(A: Any, rng: np.random.Generator) -> Any:
+def _bare_product(A: Any, m: int) -> Callable[[], object]:
+    S = np.random.default_rng(0).random((m, A.shape[0]))
+    return lambda: S @ A
+
+
+def _scipys_dct(A: Any, m: int) -> Callable[[], object]:
     n = A.shape[0]
-    signed = as_array(A) * rng.choice([-1.0, 1.0], (n, 1))
-    transformed = fft.dct(signed, axis=0, norm="ortho", overwrite_x=True)
-    return transformed[rng.integers(n, size=M)] * np.sqrt(n / M)
+    rng = np.random.default_rng(0)
+
+    def sketch() -> np.ndarray:
+        signed = as_array(A) * rng.choice([-1.0, 1.0], (n, 1))
+        transformed = fft.dct(signed, axis=0, norm="ortho", overwrite_x=True, workers=-1)
+        return transformed[rng.integers(n, size=m)] * np.sqrt(n / m)
+
+    return sketch
 
 
-def _rows(A: Any, rng: np.random.Generator) -> Any:
-    return A[rng.integers(A.shape[0], size=M)] * np.sqrt(A.shape[0] / M)
-
-
-def _projection(cls: Any, **settings: Any) -> Peer:
-    return lambda A, rng: cls(M, random_state=0, **settings).fit_transform(A.T).T
-
-
-_COSINE: dict[str, Peer] = {"scipy.fft.dct": _cosine}  # SciPy has no fast Hadamard transform
-PEERS: dict[str, dict[str, Peer]] = {
-    "gaussian": {
-        "NumPy draw and product": _gaussian,
-        "GaussianRandomProjection": _projection(GaussianRandomProjection),
-    },
-    "rademacher": {"NumPy draw and product": _signs},
-    "sphere": {"NumPy draw and product": _sphere},
-    "hadamard": _COSINE,
-    "srht": _COSINE,
-    "fourier": _COSINE,
-    "countsketch": {
-        "clarkson_woodruff_transform": lambda A, rng: linalg.clarkson_woodruff_transform(A, M, rng)
-    },
-    "sparse_sign": {"SparseRandomProjection": _projection(SparseRandomProjection, density=8 / M)},
-    "uniform": {"fancy indexing": _rows},
+_PEERS: dict[str, tuple[str, Peer]] = {
+    "srht": ("fht-cpu", _fht_cpu),
+    "countsketch": ("SciPy's CountSketch", _scipys_countsketch),
+    "sparse_sign": ("SciPy's product, S given", _scipys_sparse_product),
+    "gaussian": ("The product, S given", _bare_product),
+    "rademacher": ("The product, S given", _bare_product),
+    "fourier": ("SciPy's DCT on all cores", _scipys_dct),
 }
 
 
-def run() -> str:
+def _seconds(function: Callable[[], object]) -> float:
+    """The best time, once the function has compiled and other threads have gone to sleep."""
+    began = perf_counter()
+    function()
+    repeats = int(np.clip(_BUDGET / (perf_counter() - began), 2, 20))
+    sleep(_PAUSE)
+    return best_of(function, repeats)
+
+
+def _rows(A: Any, form: str, names: list[str]) -> Iterator[list[str]]:
+    n, d = A.shape
+    x = np.ones(d, A.dtype)
+    read = _seconds(lambda: A @ x)
+    for name in names:
+        label, peer = _PEERS[name]
+        sizes = [factor * d for factor in _ROWS_FOR_EACH_COLUMN]
+        ours = np.array([_seconds(partial(_sketched, name, A, m)) for m in sizes])
+        theirs = np.array([_seconds(peer(A, m)) for m in sizes])
+        figures = _listed(1000 * ours), _listed(ours / read), label, _listed(theirs / ours)
+        yield [f"`{name}`", f"{n:,} × {d:,}, {form}", f"{1000 * read:.1f}", *figures]
+
+
+def _sketched(name: str, A: Any, m: int) -> object:
+    return SKETCHES[name]().operator(m, A.shape[0], 0) @ A
+
+
+def _listed(values: np.ndarray) -> str:
+    return "; ".join(f"{value:.0f}" if value >= 20 else f"{value:.1f}" for value in values)
+
+
+def _products() -> str:
     rng = np.random.default_rng(0)
-    matrices = {
-        "dense 16,384 × 500": rng.standard_normal((16_384, 500)),
-        "sparse 20,000 × 1,000, 1%": sparse.random_array(
-            (20_000, 1000), density=0.01, format="csr", rng=rng
-        ),
-    }
+    rows: list[list[str]] = []
+    for shape in _SHAPES:
+        A = rng.standard_normal(shape)
+        names = ["srht", "countsketch", "sparse_sign"]
+        rows += _rows(A, "by rows", [*names, "fourier"])
+        rows += _rows(np.asfortranarray(A), "by columns", names)
+        rows += _rows(A.astype(np.float32), "float32", names)
+    for shape in _SPARSE_SHAPES:
+        A = sparse.random_array(shape, density=_DENSITY, format="csr", rng=rng)
+        rows += _rows(A, "sparse", ["countsketch", "sparse_sign"])
+    for shape in _SMALLER_SHAPES:
+        rows += _rows(rng.standard_normal(shape), "by rows", ["gaussian", "rademacher"])
+        A = sparse.random_array(shape, density=_DENSITY, format="csr", rng=rng)
+        rows += _rows(A, "sparse", ["gaussian", "rademacher", "fourier"])
+    header = "Sketch", "Matrix", "A read, ms", "ms at m = 2d; 10d", "Reads", "Peer", "Speed-up"
+    return table(header, sorted(rows, key=lambda row: list(_PEERS).index(row[0].strip("`"))))
+
+
+def _one_shot() -> str:
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((131_072, 500))
+    y = A @ rng.standard_normal(500) + rng.standard_normal(len(A))
+    precise = _seconds(partial(sketchrun.solve, A, y))
     rows = []
-    for label, A in matrices.items():
-        for name, peers in PEERS.items():
-            calls = [partial(peer, A, rng) for peer in peers.values()]
-            ours, *others = _seconds(partial(SKETCHES[name]().apply, A, M, rng), *calls)
-            theirs, peer = min(zip(others, peers, strict=True))
-            times = f"{1000 * ours:.2f}", peer, f"{1000 * theirs:.2f}", f"{theirs / ours:.2f}×"
-            rows.append((f"`{name}`", label, *times))
-    return table((f"Sketch, m = {M}", "Matrix", "ms", "Fastest peer", "Peer, ms", "Speed-up"), rows)
+    for name in ("srht", "countsketch"):
+        seconds = _seconds(partial(sketchrun.solve, A, y, m=2000, sketch=name, rng=0))
+        rows.append([f"`{name}`", f"{1000 * seconds:.0f}", f"{precise / seconds:.1f}×"])
+    return table(("`solve`, 131,072 × 500, m = 2,000", "ms", "Against the precise solve"), rows)
 
 
-def _seconds(*functions: Callable[[], object]) -> list[float]:
-    """The best time of each. They take turns, so that a busy moment falls on all alike."""
-    times = np.array([best_of(function, 1) for function in functions])
-    for _ in range(int(np.clip(0.5 / times.sum(), 1, 100))):
-        times = np.minimum(times, [best_of(function, 1) for function in functions])
-    return times.tolist()
+def run() -> str:
+    return f"{_products()}\n\n{_one_shot()}"

@@ -76,37 +76,46 @@ def map_in_threads(function: Callable[[T], R], tasks: Sequence[T], threads: int)
         yield from pool.map(lambda task: context.copy().run(function, task), tasks)
 
 
+def sum_in_turn(function: Callable[[slice], Any], count: int, size: int) -> Any:
+    """Σ function(span) over `count` rows, on this thread."""
+    return summed(map(function, spans(count, size)))
+
+
 def sum_over_spans(function: Callable[[slice], Any], count: int, size: int) -> Any:
     """Σ function(span) over `count` rows, on as many threads as BLAS may use."""
     if not _BUSY.acquire(blocking=False):
-        return summed(map(function, spans(count, size)))
+        return sum_in_turn(function, count, size)
     try:
         threads = blas_threads()
         if threads == 1:
-            return summed(map(function, spans(count, size)))
+            return sum_in_turn(function, count, size)
         with _blas().limit(limits=1):
             return _in_shares(function, count, size, threads)
     finally:
         _BUSY.release()
 
 
-def one_blas_thread(is_wanted: bool = True) -> AbstractContextManager[Any]:
-    """Limit BLAS to one thread, for many small products where threads would only wait."""
-    return _blas().limit(limits=1) if is_wanted else nullcontext()
+def one_blas_thread(is_wanted: bool = True) -> AbstractContextManager[None]:
+    """Limit BLAS to one thread, for small products where threads would only wait."""
+    return _one_thread_for(_blas) if is_wanted else nullcontext()
 
 
-@contextmanager
-def one_pool_of_threads(is_wanted: bool = True) -> Iterator[None]:
+def one_pool_of_threads(is_wanted: bool = True) -> AbstractContextManager[None]:
     """Limit SciPy's BLAS to one thread, where it has one of its own.
 
     Idle threads spin for a while, so two pools in turn take each other's cores. That costs more
     than threads gain on any factorisation but a large one.
     """
-    if not (is_wanted and _BUSY.acquire(blocking=False)):
+    return _one_thread_for(_scipys_blas) if is_wanted else nullcontext()
+
+
+@contextmanager
+def _one_thread_for(pools: Callable[[], Any]) -> Iterator[None]:
+    if not _BUSY.acquire(blocking=False):
         yield
         return
     try:
-        with _scipys_blas().limit(limits=1):
+        with pools().limit(limits=1):
             yield
     finally:
         _BUSY.release()

@@ -158,7 +158,11 @@ class LeastSquares(Program, Generic[C]):
         """Whether the objective is no more than the rounding of the residual at x."""
         if objective <= (ZERO * self.y_norm) ** 2:
             return True
-        return x is not None and bool(objective <= (ZERO * self.scale(x)) ** 2)
+        # The scale takes a pass over A for the columns' norms, which its upper limit often spares.
+        limit = self.y_norm + _MOST_CANCELLATION * self.y_norm
+        if x is None or (limit and not self.linear_term and objective > (ZERO * limit) ** 2):
+            return False
+        return bool(objective <= (ZERO * self.scale(x)) ** 2)
 
     def scale(self, x: np.ndarray, most: float = _MOST_CANCELLATION) -> float:
         """‖y‖ + Σ ‖aⱼ‖|xⱼ|: what the residual's rounding is relative to."""

@@ -122,9 +122,9 @@ def _of_squares(objective: Objective, A: Shape, goal: Goal) -> Iterator[Attempt]
     price, m = costs.preconditioned(A, is_free)
     yield Attempt("refined", factored + costs.REFINEMENT + on_factor, is_sure=True)
     yield Attempt("preconditioned", price + on_factor, m)
-    if goal.delta:  # twice its cost, since it may fall short, and its answer is worth less
+    if goal.delta:
         m = costs.one_shot_size(A.d, goal.delta)
-        yield Attempt("one_shot", 2 * float(costs.sketch(A, m)), m)
+        yield Attempt("one_shot", costs.one_shot(A, m), m)
 
 
 def _of_loss(objective: Objective, A: Shape, goal: Goal) -> Iterator[Attempt]:

@@ -34,8 +34,16 @@ _READ_ENTRY = 10
 """And as long on an entry from a file, or through a scheduler, as on this many in memory."""
 _STEP = 20_000
 """Python's share of an iteration's step takes as long as this many stored entries."""
-_SKETCH = 4.0
-"""Passes that a sparse-sign sketch costs."""
+_SKETCH = 1.5
+"""Passes that the routes' sparse sign sketch costs."""
+_KERNELS_LOADING = 4e8
+"""Loading the compiled kernels takes as long as a pass over twice so many entries: 0.3 s.
+
+Only a process's first solve pays that, and a plan must not depend on which solve it is. So every
+plan is charged half, and no choice loses more than the other half.
+"""
+_ONE_SHOT_RISK = 1.25
+"""One sketch may miss delta, and then a precise solve follows it."""
 _FACTORISATIONS = 2
 """An ill-conditioned sketch costs about twice its Gram matrix."""
 _MODEL_SOLVE = 3
@@ -82,13 +90,22 @@ def sketch(A: Shape, m: int | np.ndarray) -> float | np.ndarray:
     return _SKETCH + in_passes(A, (_FACTORISATIONS * m + A.d) * float(A.d) ** 2) + 2
 
 
+def loading_kernels(A: Shape) -> float:
+    return float(in_passes(A, _MULTIPLICATIONS_AN_ENTRY * _KERNELS_LOADING))
+
+
+def one_shot(A: Shape, m: int) -> float:
+    """The price of an answer from one sketch, with the estimate of its accuracy."""
+    return _ONE_SHOT_RISK * float(sketch(A, m)) + loading_kernels(A)
+
+
 def preconditioned(A: Shape, is_unconstrained: bool) -> tuple[float, int]:
     """The price of a precise solve from the best sketch, and its size. A step gains √(d/m)."""
     sizes = _candidates(A)
-    steps = np.log(1e-12 if is_unconstrained else 1e-10) / np.log(np.sqrt(A.d / sizes))
+    steps = np.log(1e-16 if is_unconstrained else 1e-10) / np.log(np.sqrt(A.d / sizes))
     each = 1 + (0 if is_unconstrained else in_passes(A, _MODEL_SOLVE * A.d**3))
     costs = sketch(A, sizes) + steps * each
-    return float(costs.min()), int(sizes[costs.argmin()])
+    return float(costs.min()) + loading_kernels(A), int(sizes[costs.argmin()])
 
 
 def hessian_size(A: Shape) -> int:

@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from sketchrun.core.errors import InputError
+from sketchrun.linalg.matrix import ONE_BLOCK
+from sketchrun.linalg.passes import sum_in_turn, sum_over_spans
 from sketchrun.tables.cells import Cells
 from sketchrun.tables.place import Place, counted, listed, quoted
 from sketchrun.tables.spelling import NUMBER, OTHER_MARK
@@ -131,11 +133,16 @@ def _not_finite(A: Any) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         yield np.searchsorted(A.indptr, entries, "right") - 1, A.indices[entries], A.data[entries]
     elif A.dtype.kind == "f":
         step = min(_BLOCK_ROWS, _BLOCK_ENTRIES // A.shape[1] + 1)
-        for start in range(0, len(A), step):
-            block = np.asarray(A[start : start + step])
-            if not _surely_finite(block):
-                rows, columns = np.nonzero(~np.isfinite(block))
-                yield rows + start, columns, block[rows, columns]
+
+        def doubtful(span: slice) -> list[slice]:
+            return [] if _surely_finite(np.asarray(A[span])) else [span]
+
+        # BLAS's own threads would go on spinning after this pass, and slow the next.
+        look = sum_over_spans if A.size >= ONE_BLOCK else sum_in_turn
+        for span in look(doubtful, len(A), step) or []:
+            block = np.asarray(A[span])
+            rows, columns = np.nonzero(~np.isfinite(block))
+            yield rows + span.start, columns, block[rows, columns]
 
 
 def _surely_finite(block: np.ndarray) -> bool:

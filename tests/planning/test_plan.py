@@ -86,6 +86,21 @@ def test_one_sketch_comes_first_only_where_it_pays(delta, first):
     assert attempts("least_squares", MANY, delta=delta)[0].name == first
 
 
+@pytest.mark.parametrize(
+    ("shape", "first"),
+    [
+        (Shape(327_346, 125, 2_300_000), "refined"),  # flights, with their airports as levels
+        (dense(327_346, 22), "refined"),
+        (dense(20_000, 100), "refined"),
+        (TALL, "one_shot"),
+        (dense(150_000, 1500), "one_shot"),
+    ],
+    ids=str,
+)
+def test_delta_takes_a_sketch_only_where_that_saves_more_than_loading_its_kernel(shape, first):
+    assert attempts("least_squares", shape, delta=0.05)[0].name == first
+
+
 def test_routes_come_by_price_and_end_with_one_that_is_sure():
     routes = [attempt for attempt in attempts(LASSO, MANY, delta=0.3) if attempt.solver is None]
     assert [route.price for route in routes] == sorted(route.price for route in routes)

@@ -11,6 +11,7 @@ from sketchrun.core.parts import register
 from sketchrun.linalg.matrix import Dense, Matrix, as_array
 from sketchrun.methods.draw import Draw
 from sketchrun.methods.left.base import LeftMethod
+from sketchrun.methods.left.suboptimality import between_passes
 from sketchrun.objective import LeastSquares, Polytope
 from sketchrun.planning.costs import one_shot_size
 from sketchrun.solvers import Course, Solution, Solver, Status
@@ -81,7 +82,8 @@ class OneShot(LeftMethod):
 
         if solver.has_steps:
             return solver.course(small).then(of_program)
-        state.starts[slot] = solver.solve(small, state.starts.get(slot))
+        with between_passes(program.A, small.A):
+            state.starts[slot] = solver.solve(small, state.starts.get(slot))
         return Course([state.starts[slot]], lambda last, _: of_program(last))
 
     def grow(self, program: Any, delta: float, draw: Draw, solver: Solver) -> Solution | None:
