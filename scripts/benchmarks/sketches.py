@@ -14,7 +14,7 @@ from fht_cpu import fht
 from scipy import fft, linalg, sparse
 
 import sketchrun
-from sketchrun.linalg.matrix import as_array
+from sketchrun.linalg.matrix import as_array, spans
 from sketchrun.sketches import SKETCHES
 
 _SHAPES = [(4096, 500), (131_072, 500), (300_007, 237), (1_000_000, 100), (100_000, 2000)]
@@ -22,6 +22,8 @@ _SPARSE_SHAPES = [(4096, 500), (1_000_000, 100), (1_000_000, 500), (100_000, 200
 _SMALLER_SHAPES = [(4096, 500), (32_768, 500), (100_003, 100)]
 """For the dense sketches, whose cost grows with m."""
 _ROWS_FOR_EACH_COLUMN = (2, 10)
+_TRANSPOSED_ROWS = 256
+"""NumPy transposes so many rows at a time faster than all at once."""
 _DENSITY = 0.02
 _PAUSE = 0.15
 """BLAS's threads spin for so many seconds after a call, and would slow whatever is timed next."""
@@ -33,18 +35,19 @@ Peer = Callable[[Any, int], Callable[[], object]]
 
 
 def _fht_cpu(A: np.ndarray, m: int) -> Callable[[], object]:
-    """It transforms rows faster than columns, so that way is worth a transposed copy."""
+    """It needs each column in one piece of memory, so the signed copy is also transposed."""
     n, d = A.shape
     padded = 1 << (n - 1).bit_length()
     rng = np.random.default_rng(0)
 
-    def sketch(order: str) -> np.ndarray:
-        X = np.zeros((padded, d), A.dtype, order)
-        np.multiply(A, rng.choice(np.array([-1, 1], A.dtype), (n, 1)), out=X[:n])
-        X = fht(X, axis=0) if order == "C" else fht(X.T, axis=1).T
-        return X[rng.integers(padded, size=m)] / np.sqrt(m)
+    def sketch() -> np.ndarray:
+        signs = rng.choice(np.array([-1, 1], A.dtype), n)
+        X = np.zeros((d, padded), A.dtype)
+        for rows in spans(n, n if A.flags.f_contiguous else _TRANSPOSED_ROWS):
+            np.multiply(A[rows].T, signs[rows], out=X[:, rows])
+        return fht(X, axis=1)[:, rng.integers(padded, size=m)].T / np.sqrt(m)
 
-    return min((partial(sketch, order) for order in "CF"), key=partial(best_of, repeats=1))
+    return sketch
 
 
 def _scipys_countsketch(A: Any, m: int) -> Callable[[], object]:

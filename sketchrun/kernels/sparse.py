@@ -70,24 +70,32 @@ def csr_times_dense(
         end = indptr[row + 1]
         end_of_fours = end - (end - start) % 4
         for k in range(start, end_of_fours, 4):
+            first = _entry(indices, data, k)
+            second = _entry(indices, data, k + 1)
+            third = _entry(indices, data, k + 2)
+            fourth = _entry(indices, data, k + 3)
             for panel in range(panels):
-                total = _term(indices, data, A, k, panel)
-                total = total + _term(indices, data, A, k + 1, panel)
-                total = total + _term(indices, data, A, k + 2, panel)
-                total = total + _term(indices, data, A, k + 3, panel)
-                add_to(sums, 0, panel, total)
+                total = _term(A, first, panel) + _term(A, second, panel)
+                add_to(sums, 0, panel, total + _term(A, third, panel) + _term(A, fourth, panel))
         for k in range(end_of_fours, end):
+            entry = _entry(indices, data, k)
             for panel in range(panels):
-                add_to(sums, 0, panel, _term(indices, data, A, k, panel))
+                add_to(sums, 0, panel, _term(A, entry, panel))
         for panel in range(panels):
             write_panel(out, row, panel, load(sums, 0, panel))
 
 
 @inlined
-def _term(indices: np.ndarray, data: np.ndarray, A: np.ndarray, k: int, panel: int) -> Lanes:
-    """Entry k of S, times a panel of its row of A."""
-    later = indices[_index(min(k + _ROWS_AHEAD, len(indices) - 1))]
-    return repeated(data[_index(k)]) * read_before(A, indices[_index(k)], panel, later)
+def _entry(indices: np.ndarray, data: np.ndarray, k: int) -> tuple[float, int, int]:
+    """The value of entry k of S, the row of A that it takes, and a row that a later one takes."""
+    later = indices[min(k + _ROWS_AHEAD, len(indices) - 1)]
+    return data[k], indices[k], later
+
+
+@inlined
+def _term(A: np.ndarray, entry: tuple[float, int, int], panel: int) -> Lanes:
+    value, row, later_row = entry
+    return repeated(value) * read_before(A, row, panel, later_row)
 
 
 @kernel
