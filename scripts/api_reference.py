@@ -12,7 +12,7 @@ import sketchrun.estimators
 PAGE = Path(__file__).parent.parent / "docs" / "api.md"
 _METHODS = {
     "Result": ("predict", "predict_proba", "decision_function", "save"),
-    "Sketch": ("apply",),
+    "Sketch": ("operator", "operator_for", "apply"),
 }
 _SECTION = re.compile(r"^([A-Z][A-Za-z ]+)\n-+\n", re.MULTILINE)
 _ENTRY = re.compile(r"^(\S.*)((?:\n {4}.*)*)", re.MULTILINE)
