@@ -28,7 +28,7 @@ cases:
   diabetes, least squares: {problem: least_squares, data: &diabetes {dataset: diabetes, intercept: true, standardize: true}}
   diabetes, Lasso: {problem: {kind: lasso, radius: 80}, data: *diabetes}
   digits, x ≥ 0: {problem: nonnegative, data: {dataset: digits, intercept: true}}
-  breast cancer, SVM: {problem: svm, data: {dataset: breast_cancer, standardize: true}, alpha: [3, 4, 5, 6, 8]}
+  breast cancer, SVM: {problem: svm, data: {dataset: breast_cancer, standardize: true, intercept: false}, alpha: [3, 4, 5, 6, 8]}
 trials: 60
 metrics: [{name: forecast, draws: 64, every: 10}]
 plot: {panels: case, overlay: forecast, log_x: true}

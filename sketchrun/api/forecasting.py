@@ -40,7 +40,7 @@ def forecast(
     *,
     m: int | Iterable[int] | None = None,
     delta: float | None = None,
-    intercept: bool = False,
+    intercept: bool | None = None,
     standardize: bool = False,
     weights: Any = None,
     rng: np.random.Generator | int | None = None,

@@ -17,6 +17,7 @@ from sketchrun.core.parts import Count, Positive, Settings
 from sketchrun.core.progress import report
 from sketchrun.core.streams import digest, seed_of, stream
 from sketchrun.data.dataset import Dataset
+from sketchrun.data.intercept import Intercept
 from sketchrun.data.prepare import prepare
 from sketchrun.data.source import Source
 from sketchrun.fitting import Instance, Request, Result, fits_of, instances_of, result_of
@@ -50,10 +51,14 @@ def solve(
     sketch: Sketch | Named | None = None,
     method: Method | Named | None = None,
     solver: Solver | Named = "auto",
-    intercept: bool = False,
+    intercept: bool | None = None,
     standardize: bool = False,
     weights: Any = None,
+    frequency_weights: bool = False,
     offset: Any = None,
+    exposure: Any = None,
+    drop_missing: bool = False,
+    fill_missing: bool = False,
     errors: str | None = None,
     cluster: Any = None,
     absorb: Any = None,
@@ -82,16 +87,25 @@ def solve(
         `preconditioned` and `newton_sketch` are precise.
     solver : str, mapping or Solver, default "auto"
         The back end for the program that is solved.
-    intercept : bool, default False
-        Fit an intercept, which is never constrained or penalised. Without it, a note says if one
-        would plainly help.
+    intercept : bool, optional
+        Fit an intercept, which is never constrained or penalised. By default a frame has one,
+        unless it has a constant column, and so has any data under `standardize`. An array has none.
     standardize : bool, default False
         Give each column mean 0 and variance 1 first. Coefficients are in the data's own units.
     weights : array or str, optional
-        How often each row counts, or the frame's column that says so.
+        How much each row counts, or the frame's column that says so.
+    frequency_weights : bool, default False
+        Whether a weight is a number of repeated rows. If not, standard errors take the weights as
+        precisions or sampling weights, whose scale does not matter.
     offset : array, number or str, optional
-        Added to each row's prediction before the link, as the log of an exposure is for counts; or
-        the frame's column that holds it.
+        Added to each row's prediction before the link, or the frame's column that holds it.
+    exposure : array, number or str, optional
+        The same, but its logarithm is added: for counts, the time or the population at risk.
+    drop_missing : bool, default False
+        Leave out the rows that have a gap.
+    fill_missing : bool, default False
+        Give a feature's gap the mean of its column, and add the indicator ``column=missing``. The
+        model then fills the gaps and the unseen levels of new rows too.
     errors : "classical", "robust", "hc3" or "sketch", optional
         Standard errors, tests and intervals, in `Result.table`. `robust` is HC1 for least squares,
         and HC0 for other losses. `sketch`, with `m`, says how far the full solution may be.
@@ -125,16 +139,30 @@ def solve(
     began, seed, size = perf_counter(), seed_of(rng), checked_size(m, delta)
     require_known(errors)
     labels = {"cluster": cluster, "absorb": absorb}
-    source = in_memory(A, y, intercept, standardize, weights=weights, offset=offset, labels=labels)
+    source = in_memory(
+        A,
+        y,
+        intercept,
+        standardize,
+        weights=weights,
+        frequency_weights=frequency_weights,
+        offset=offset,
+        exposure=exposure,
+        drop_missing=drop_missing,
+        fill_missing=fill_missing,
+        labels=labels,
+    )
     posed, solving = part_of("problem", problem), part_of("solver", solver or "auto")
     is_named = bool(size.m or sketch or method)
     way = part_of("method", method or default_method(posed.part)) if is_named else None
-    require_fit(posed.part, source.part.intercept, way, solving)
+    require_fit(posed.part, source.part.intercept is True, way, solving)
     chosen = way.part if way else None
     draw = _draw(source.part, seed, part_of("sketch", sketch).part if sketch else None, chosen)
     request = Request(chosen, draw, solving.part, size.m, size.delta)
     data = dataset_of(source, posed.part, seed)
     result = _result(data, posed.part, _instances(data, posed, request), request, errors, began)
+    if intercept is not None:
+        return result
     return with_advice_on_intercept(data, result, "pass intercept=True")
 
 
@@ -162,7 +190,7 @@ def solve_config(
         request = replace(request, method=None)
     report("solving")
     result = _result(data, problem, instances, request, errors, began)
-    if "intercept" in point.data.part.model_fields_set:  # the user has chosen
+    if point.data.part.intercept is not None:  # the user has chosen
         return result
     return with_advice_on_intercept(data, result, "set `intercept: true` under `data`")
 
@@ -194,8 +222,10 @@ def _result(
     return with_errors(result, kind, fits, request)
 
 
-def in_memory(A: Any, y: Any, intercept: bool, standardize: bool, **beside: Any) -> Choice[Source]:
-    """Arrays or frames as a config's `data`. `beside` has weights, an offset and labels."""
+def in_memory(
+    A: Any, y: Any, intercept: Intercept, standardize: bool, **beside: Any
+) -> Choice[Source]:
+    """Arrays or frames as a config's `data`. `beside` has other fields of `InMemory`."""
     source = InMemory(A=A, y=y, intercept=intercept, standardize=standardize, **beside)
     return Choice(source, Node(None, "data"), {})
 
@@ -214,8 +244,22 @@ def dataset_of(data: Choice[Source], problem: Problem, seed: int) -> Dataset:
     source = data.part
     with placed(data.node):
         if hasattr(source, "read_in_place") and (found := source.read_in_place(problem.target)):
-            return prepare(found, source.intercept, source.standardize)
-        return source.load(stream((source.origin(seed), 0), "data"), problem.target)
+            return prepare(found, standardize=source.standardize)
+        loaded = source.load(stream((source.origin(seed), 0), "data"), problem.target)
+    holds_rows = getattr(problem, "kernel", None) == "gaussian"
+    return _without_idle_cells(loaded) if holds_rows else loaded
+
+
+def _without_idle_cells(data: Dataset) -> Dataset:
+    """The data with a copy of a row that counts in the place of each row of weight 0.
+
+    That changes no fit. But a kernel model holds its rows, and must not pass on those.
+    """
+    if not isinstance(data.weights, np.ndarray) or data.weights.all():
+        return data
+    counts = data.weights > 0
+    rows = np.where(counts, np.arange(len(counts)), counts.argmax())
+    return replace(data, A=data.matrix.rows(rows))
 
 
 def checked_size(m: int | None, delta: float | None) -> _Size:

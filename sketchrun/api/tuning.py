@@ -46,18 +46,23 @@ def tune(
     values: Any = None,
     folds: Any = 5,
     solver: Solver | Named = "auto",
-    intercept: bool = False,
+    intercept: bool | None = None,
     standardize: bool = False,
     weights: Any = None,
     offset: Any = None,
+    exposure: Any = None,
+    drop_missing: bool = False,
+    fill_missing: bool = False,
     rng: np.random.Generator | int | None = None,
 ) -> Tuning:
     """Choose a penalty or a radius by cross-validation, with every fit certified.
 
     Parameters
     ----------
-    A, y, solver, intercept, weights, offset : optional
+    A, y, solver, weights, offset, exposure, drop_missing, fill_missing : optional
         As for `solve`.
+    intercept : bool, optional
+        As for `solve`, but by default an array has one too.
     problem : str, mapping or problem, default "penalized_lasso"
         As for `solve`. Its `lambda` is varied, and may be left out. For a ball it is the `radius`,
         and so it is for a `constraint` that is a ball without one. A list or a range
@@ -87,14 +92,26 @@ def tune(
     >>> import numpy as np, sketchrun
     >>> rng = np.random.default_rng(0)
     >>> A = rng.normal(size=(200, 30))
-    >>> tuning = sketchrun.tune(A, 3 * A[:, 0] + rng.normal(size=200), intercept=True)
+    >>> tuning = sketchrun.tune(A, 3 * A[:, 0] + rng.normal(size=200))
     >>> int(np.count_nonzero(tuning.within_one_stderr.coefficients))
     1
     """
     began, seed = perf_counter(), seed_of(0 if rng is None else rng)
     column = folds if isinstance(folds, str) and folds != "loo" else None
-    labels = {"folds": column}
-    source = in_memory(A, y, intercept, standardize, weights=weights, offset=offset, labels=labels)
+    if drop_missing and np.ndim(folds):  # the labels must be dropped with their rows
+        column, folds = folds, "folds"
+    source = in_memory(
+        A,
+        y,
+        intercept,
+        standardize,
+        weights=weights,
+        offset=offset,
+        exposure=exposure,
+        drop_missing=drop_missing,
+        fill_missing=fill_missing,
+        labels={"folds": column},
+    )
     filled, key, listed = with_placeholder(Node.of(problem, "problem"))
     posed = part_of("problem", filled.plain() if key else problem)
     parts = source, posed, part_of("solver", solver or "auto")
@@ -151,7 +168,9 @@ def tune_parts(
 def unprepared(source: Choice[Source], problem: Problem, seed: int) -> Read:
     """The data before standardising, and what each training set then does to it for itself."""
     report("reading the data")
-    part = source.part
+    asked = source.part.asked_intercept(problem.target)
+    part = source.part.model_copy(update={"intercept": "auto" if asked is None else asked})
+    source = replace(source, part=part)
     if not part.standardize:
         return dataset_of(source, problem, seed), lambda data: data
     features = (part.random_features, part.gamma) if part.random_features else None

@@ -35,7 +35,15 @@ from sketchrun.tables.names import all_matches, find, matches
 from sketchrun.tables.place import counted, numbered
 from sketchrun.tables.spelling import number_of, spelled
 
-_SETTLED = (*Source.model_fields, "columns", "categorical", "cluster", "absorb", "folds")
+_SETTLED = (
+    *Source.model_fields,
+    "columns",
+    "categorical",
+    "cluster",
+    "absorb",
+    "folds",
+    "fill_missing",
+)
 """The keys that say how to fit, and not how a file is written."""
 _MOST_NOTES = 10
 _CELLS_AS_TEXT = 2**16
@@ -59,7 +67,7 @@ def predict(model: Path, file: str, options: Options, out: Path | None) -> None:
         raise InputError(f"--out {out}: predictions are written as .csv or .parquet")
     data = _data_file(file, options, result)
     check_outputs({"--out": out}, data, model)
-    if result.status != "optimal":
+    if result.status not in ("optimal", "approximate"):
         say(f"the status of the model's solve is {result.status}, not optimal")
     with TemporaryFile() as spool, np.errstate(all="ignore"):
         job = _Job(result, data, RunningScore(result._recipe.measure, spool))
@@ -129,8 +137,8 @@ class _Job:
     def __init__(self, result: Result, data: DataFile, score: RunningScore) -> None:
         self.result, self.data, self.score = result, data, score
         self.rows, self.empty, self.has_target, self.said = 0, 0, False, set[str]()
-        if data.offset is not None and not result._recipe.schema.has_offset:
-            raise InputError("--set data.offset: the model was fitted without one")
+        for role in data.beside.keys() - {"weights", *result._recipe.schema.added_roles}:
+            raise InputError(f"--set data.{role}: the model was fitted without one")
         if data.all_targets and len(data.all_targets) != (count := len(result.targets) or 1):
             raise InputError(f"--target: the model predicts {counted(count, 'column')}")
 
@@ -141,8 +149,7 @@ class _Job:
             batches = read_new_rows(self.data, effects.beside(schema) if effects else schema)
             yield from (self._predicted(rows, schema) for rows in batches)
         except InputError as error:
-            message = str(error).replace("leave out such rows", "leave such rows unpredicted")
-            raise InputError(with_flags(message)) from None
+            raise InputError(with_flags(str(error))) from None
 
     def verdict(self) -> str:
         if self.score.measure.kind == "own":
@@ -157,10 +164,10 @@ class _Job:
 
     def _predicted(self, batch: Batch, schema: Schema) -> _Predicted:
         result, place = self.result, batch.rows.place
-        has_column = schema.offset and matches(schema.offset, place.names)
-        if schema.has_offset and not (has_column or "offset" in batch.rows.beside):
-            lack = f", and the column {schema.offset!r} is missing" * bool(schema.offset)
-            raise place.error(f"the model has an offset{lack}; name its column with `offset`")
+        for role, name in schema.added_roles.items():
+            if not (role in batch.rows.beside or (name and matches(name, place.names))):
+                lack = f", and the column {name!r} is missing" * bool(name)
+                raise place.error(f"the model has an {role}{lack}; name its column with `{role}`")
         if self.data.all_targets and batch.y is None:
             raise place.error(f"has no one column named {' and '.join(map(repr, schema.targets))}")
         matrix, offset, usable, notes = encode(

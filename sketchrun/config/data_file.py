@@ -8,7 +8,6 @@ from sketchrun.config.node import Node
 from sketchrun.files.formats import SUFFIXES
 from sketchrun.files.listing import names_parquet_files
 from sketchrun.files.opening import decode
-from sketchrun.objective import PROBLEMS
 
 _LOOKED_AT = 2**16
 _YAML = re.compile(
@@ -44,10 +43,9 @@ def root_of(path: Path) -> Node:
 
 
 def with_intercept(root: Node) -> Node:
-    """The config with an intercept, unless the user said no or the problem has no target."""
-    data, problem = root.value["data"], root.value["problem"].plain()
-    kind = PROBLEMS.get(problem.get("kind") if isinstance(problem, dict) else problem)
-    if not isinstance(data.value, dict) or (kind and kind.target == "none"):
+    """The config with an intercept, even for a bare matrix, unless the user said otherwise."""
+    data = root.value["data"]
+    if not isinstance(data.value, dict):
         return root
-    data = data.holding({"intercept": Node(True, "")} | data.value)
+    data = data.holding({"intercept": Node("auto", "")} | data.value)
     return root.holding(root.value | {"data": data})

@@ -102,7 +102,7 @@ def _of_case(label: str | None, case: Node, sized: bool) -> Iterator[Combination
                 default_method(problem.part, sized and bool(sizes))
             )
         for method, solver in _pairs(methods, top.get("solver", case.holding("auto")), options):
-            require_fit(problem.part, source.part.intercept, method, solver)
+            require_fit(problem.part, source.part.intercept is True, method, solver)
             if method.part.sketches and not sizes:
                 raise case.error("the config needs the key 'm': a formula, or a list of sizes")
             unsketched = [(sketches[0], Size(Formula("1"), None, case))]

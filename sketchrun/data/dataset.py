@@ -76,7 +76,9 @@ class Dataset:
     matrix_rows: int | None = None
     """Where x is a matrix, flattened row by row: how many rows it has."""
     weights: np.ndarray | None = None
-    """How often each row counts: finite, not negative and not all zero."""
+    """How much each row counts: finite, not negative and not all zero."""
+    frequency_weights: bool = False
+    """Whether a weight is a number of repeated rows. Only standard errors tell the difference."""
     targets: tuple[str, ...] = ()
     """Where y has a column for each of several targets: their names."""
     schema: Schema | None = None

@@ -11,6 +11,7 @@ from sketchrun.core.parts import Count, Part, Positive
 from sketchrun.core.streams import digest
 from sketchrun.data import feature_maps
 from sketchrun.data.dataset import Dataset, Target
+from sketchrun.data.intercept import Intercept, constant_column
 from sketchrun.data.prepare import prepare
 
 
@@ -22,8 +23,8 @@ class Source(Part):
 
     fixed: bool = False
     """Give every trial the first trial's instance. A file's trials have one anyway."""
-    intercept: bool = False
-    """Fit an intercept, which is never constrained or penalised."""
+    intercept: Intercept = None
+    """Fit an intercept. By default a table has one, and so has any data that is standardised."""
     filters: Count | None = None
     """Pass each row, an image, through a random convolutional layer with this many filters."""
     patch: Annotated[int, Field(ge=2, le=64)] | None = None
@@ -58,7 +59,16 @@ class Source(Part):
             image = self.image(data.matrix.shape[1])
             layer = feature_maps.Architecture.of(image, self.filters, self.patch, self.pool)
         features = (self.random_features, self.gamma) if self.random_features else None
-        return prepare(data, self.intercept, self.standardize, features, rng, layer)
+        asked = self.asked_intercept(target)
+        intercept = asked is True or (asked == "auto" and not constant_column(data))
+        return prepare(data, intercept, self.standardize, features, rng, layer)
+
+    def asked_intercept(self, target: Target) -> Intercept:
+        """What the keys say of the intercept, before the data is seen."""
+        if isinstance(self.intercept, bool) or target == "none":
+            return self.intercept is True
+        # Centring takes away the origin, and a constant column with it.
+        return True if self.standardize else self.intercept
 
     def image(self, columns: int) -> "feature_maps.ImageShape":
         """How a row of so many columns is an image."""
@@ -68,7 +78,10 @@ class Source(Part):
         """What its streams derive from. A file's must not depend on its name or its format."""
         if not self.random:
             return digest(seed, "fixed")
-        return digest(seed, {key: item for key, item in self.settings().items() if key != "fixed"})
+        settings = {key: item for key, item in self.settings().items() if key != "fixed"}
+        if self.intercept is not True:  # so that saying what the default is draws no other data
+            settings.pop("intercept", None)
+        return digest(seed, settings)
 
     def files(self) -> list[Path]:
         """The files that `read` reads: their content is part of a trial's identity."""

@@ -45,7 +45,8 @@ def read_new_rows(options: FileOptions, schema: Schema) -> Iterator[Batch]:
     The options say how the file is written; the schema says which columns count. No row is taken
     for a summary, unless `summaries` is set.
     """
-    wanted = [*schema.columns, *schema.targets, *filter(None, (schema.weights, schema.offset))]
+    beside = filter(None, (schema.weights, *schema.added_roles.values()))
+    wanted = [*schema.columns, *schema.targets, *beside]
     labels = schema.targets if schema.classes else ()
     levelled = [*(schema.columns[j] for j in schema.levels), *labels]
     keys = {key: value for key, value in options if key in options.model_fields_set}

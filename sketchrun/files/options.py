@@ -42,8 +42,12 @@ class FileOptions(Source):
     """Columns whose values are levels, even if they are numbers, dates or names."""
     weights: str | int | None = None
     """The column or variable that says how much each row counts."""
+    frequency_weights: bool = False
+    """Whether a weight is a number of repeated rows, in standard errors."""
     offset: str | int | None = None
     """The column or variable that is added to each row's linear prediction."""
+    exposure: str | int | None = None
+    """The column or variable whose logarithm is added to it, such as the years at risk."""
     cluster: tuple[str, ...] = ()
     """For `solve`: one or two columns that say which rows' errors may be correlated."""
     absorb: tuple[str, ...] = ()
@@ -56,6 +60,8 @@ class FileOptions(Source):
     """Turn prices into simple returns, oldest first."""
     drop_missing: bool = False
     """Drop the rows that have gaps."""
+    fill_missing: bool = False
+    """Give a feature's gap, or a level that is new, the training mean of its column."""
     format: Format | None = None
     """The file's format, where its name does not tell."""
     encoding: str | None = None
@@ -86,7 +92,7 @@ class FileOptions(Source):
     @property
     def beside(self) -> dict[str, str | int]:
         """The columns that hold a number for each row, and are neither features nor targets."""
-        given = {"weights": self.weights, "offset": self.offset}
+        given = {"weights": self.weights, "offset": self.offset, "exposure": self.exposure}
         return {role: column for role, column in given.items() if column is not None}
 
     @property
@@ -108,6 +114,7 @@ class FileOptions(Source):
     def usage(self, target: Target) -> Usage:
         same = {field.name for field in fields(Usage)} - {"target", "targets", "beside"}
         keys = {key: getattr(self, key) for key in same}
+        keys["intercept"] = self.asked_intercept(target)
         return Usage(target, targets=self.all_targets, beside=self.beside | self.labels, **keys)
 
     @field_validator(

@@ -77,6 +77,8 @@ def course_of(instance: Instance, request: Request, state: Any) -> Course:
     assert method is not None
     if type(method) is Full and not solver.has_steps and solver == instance.solver:
         return Course([instance.solved.paid()], lambda last, _: last)
+    if instance.data.intercept:  # which may be known only now that the data has been seen
+        method.require(instance.problem, intercept=True)
     n, d = program.A.shape
     require_memory(8 * method.numbers_held(n, d, m), f"a sketch of size {m:,}")
     course = method.course(program, m, state, solver)

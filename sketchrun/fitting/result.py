@@ -13,7 +13,7 @@ from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import chosen_class
 from sketchrun.linalg.distributed.dask_rows import is_dask, lazily
 from sketchrun.linalg.matrix import Matrix
-from sketchrun.model.encoder import Encoding
+from sketchrun.model.encoder import Encoding, require_roles
 from sketchrun.model.errors import INTERCEPT, Errors
 from sketchrun.model.recipe import Recipe
 from sketchrun.tables.spelling import Value
@@ -56,6 +56,8 @@ class Result:
     score : float or None
         On the training rows: R², or the share of labels that are right. For `poisson`, `gamma`,
         `tweedie` and `quantile`, the share of the deviance that is explained.
+    baseline_score : float or None
+        For a classifier, the score of always guessing the largest class.
     targets : tuple of str
         Their names, where there are several.
     link : str
@@ -92,6 +94,7 @@ class Result:
     link: str = "identity"
     rank: int | None = None
     unidentified: tuple[str, ...] = ()
+    baseline_score: float | None = None
     _errors: Errors | None = field(default=None, repr=False, compare=False)
     _recipe: Recipe = field(default=None, repr=False, compare=False)  # type: ignore[assignment]
 
@@ -138,7 +141,15 @@ class Result:
             for j, (name, own) in each
         }
 
-    def predict(self, A: Any, offset: Any = None, absorb: Any = None) -> np.ndarray:
+    def predict(
+        self,
+        A: Any,
+        offset: Any = None,
+        absorb: Any = None,
+        *,
+        exposure: Any = None,
+        drop_missing: bool = False,
+    ) -> np.ndarray:
         """Apply the model to new rows.
 
         Parameters
@@ -146,12 +157,15 @@ class Result:
         A : array, sparse matrix, frame of pandas, polars or Arrow, or Dask array or frame
             With the training data's columns. A frame's are matched by name, and text is encoded
             as it was in training.
-        offset : array, number or str, optional
+        offset, exposure : array, number or str, optional
             For a model that was fitted with one: each row's, or the frame's column that holds
             them. By default that is the column that it was in training.
         absorb : optional
             The absorbed factors, as `solve` takes them. By default they are the frame's columns
             of the same names. A level that the fit never saw is refused.
+        drop_missing : bool, default False
+            Give no prediction for a row with a gap or an unseen level, in place of refusing it.
+            Its place holds NaN, or None among labels.
 
         Returns
         -------
@@ -159,18 +173,22 @@ class Result:
             For each row, the predicted mean or, if there are `classes`, the label as it was
             given. For Dask's rows it is a Dask array, not yet computed.
         """
-        scores = self.decision_function(A, offset, absorb)
+        scores = self.decision_function(
+            A, offset, absorb, exposure=exposure, drop_missing=drop_missing
+        )
         if classes := self._recipe.schema.classes:
-            labels = _as_given(classes)
-            return _of_scores(lambda block: labels[chosen_class(block)], scores, labels[:0])
+            labels = np.array([*classes, None], object) if drop_missing else _as_given(classes)
+            return _of_scores(partial(_labels_of, labels, drop_missing), scores, labels[:0])
         return np.exp(scores) if self.link == "log" else scores
 
-    def predict_proba(self, A: Any, offset: Any = None) -> np.ndarray:
+    def predict_proba(
+        self, A: Any, offset: Any = None, *, exposure: Any = None, drop_missing: bool = False
+    ) -> np.ndarray:
         """The probability of each class, for a `logistic` or a `multinomial` model.
 
         Parameters
         ----------
-        A, offset : optional
+        A, offset, exposure, drop_missing : optional
             As for `predict`.
 
         Returns
@@ -181,39 +199,49 @@ class Result:
         if self.link not in ("logit", "softmax"):
             raise InputError("only a logistic or a multinomial fit gives probabilities")
         like = np.empty((0, len(self.classes) or 2))
-        return _of_scores(
-            partial(probabilities, self.link), self.decision_function(A, offset), like
-        )
+        scores = self.decision_function(A, offset, exposure=exposure, drop_missing=drop_missing)
+        return _of_scores(partial(probabilities, self.link), scores, like)
 
-    def decision_function(self, A: Any, offset: Any = None, absorb: Any = None) -> np.ndarray:
+    def decision_function(
+        self,
+        A: Any,
+        offset: Any = None,
+        absorb: Any = None,
+        *,
+        exposure: Any = None,
+        drop_missing: bool = False,
+    ) -> np.ndarray:
         """The linear model's values on new rows, before any link.
 
         Parameters
         ----------
-        A, offset, absorb : optional
+        A, offset, absorb, exposure, drop_missing : optional
             As for `predict`.
 
         Returns
         -------
         ndarray
-            A @ coefficients + intercept + offset + the absorbed effects.
+            A @ coefficients + intercept + offset + log(exposure) + the absorbed effects.
         """
         encoding = Encoding(self._recipe.schema)
-        if offset is not None and not encoding.schema.has_offset:
-            raise InputError("offset: the model was fitted without one")
+        given = {"offset": offset, "exposure": exposure}
+        require_roles(encoding.schema, given)
 
         def linear(rows: Any) -> np.ndarray:
-            return self._linear(encoding(rows))
+            encoded = encoding.features(rows, drop_missing)
+            scores = np.full((len(encoded.usable), *self.coefficients.shape[1:]), np.nan)
+            scores[encoded.usable] = self._linear(encoded.matrix)
+            return scores
 
         scores = lazily(linear, A, self.coefficients[:0]) if is_dask(A) else linear(A)
         if self._recipe.effects:
-            scores = scores + self._recipe.effects.of(A, absorb)
+            scores = scores + self._recipe.effects.of(A, absorb, drop_missing)
         elif absorb is not None:
             raise InputError("absorb: the model was fitted without any factor")
-        if not encoding.schema.has_offset:
-            return scores
-        offsets = encoding.offsets(A, offset)
-        return scores + (offsets if scores.ndim == 1 else offsets[:, None])
+        for role in encoding.schema.added_roles:
+            added = encoding.offsets(A, given[role], role, drop_missing)
+            scores = scores + (added if scores.ndim == 1 else added[:, None])
+        return scores
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to one JSON file, for `load` and `sketchrun predict`.
@@ -283,6 +311,7 @@ def _of_scores(function: Callable[[Any], np.ndarray], scores: Any, like: np.ndar
     return lazily(function, scores, like) if is_dask(scores) else function(scores)
 
 
+@np.errstate(invalid="ignore")  # a dropped row is NaN
 def probabilities(link: str, scores: np.ndarray) -> np.ndarray:
     """Each class's probability, from the linear model's values."""
     if scores.ndim == 1:
@@ -290,6 +319,14 @@ def probabilities(link: str, scores: np.ndarray) -> np.ndarray:
     logs = -np.logaddexp(0, -scores) if link == "logit" else scores
     odds = np.exp(logs - logs.max(axis=1, keepdims=True))
     return odds / odds.sum(axis=1, keepdims=True)
+
+
+def _labels_of(labels: np.ndarray, drop_missing: bool, scores: np.ndarray) -> np.ndarray:
+    """Each row's label. With `drop_missing`, the last of `labels` is for a row without scores."""
+    chosen = chosen_class(scores)
+    if drop_missing:
+        chosen[np.isnan(scores if scores.ndim == 1 else scores[:, 0])] = -1
+    return labels[chosen]
 
 
 def _as_given(labels: tuple[Value, ...]) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Survey, schema, encode: a `Dataset` of rows in memory, or of shards that stay where they are."""
 
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
@@ -13,6 +14,7 @@ from sketchrun.core.errors import InputError
 from sketchrun.core.memory import require_memory
 from sketchrun.core.progress import report
 from sketchrun.data.dataset import Dataset, Labels, Moments
+from sketchrun.data.intercept import constant_column
 from sketchrun.intake.encoding import EncodedPart, PartEncoder
 from sketchrun.intake.selection import Part, Selection, Usage, left_out
 from sketchrun.intake.survey import Survey, survey_shard, tally_part, to_tally
@@ -35,10 +37,34 @@ class Uneven(Exception):
 
 def from_table(table: Table, usage: Usage) -> Dataset:
     """The `Dataset` of a table in memory, which is one part."""
-    if not (n := len(table)):
+    if not len(table):
         shape = f"has shape {table.matrix.shape}, and " if table.matrix is not None else ""
         raise table.place.error(f"{shape}holds no data")
-    selection = Selection(table, usage)
+    return _with_settled_intercept(Selection(table, usage), partial(_from_table, table))
+
+
+def from_shards(head: Part, selection: Selection, shards: Shards, size: float) -> Dataset:
+    """The `Dataset` of shards that take `size` bytes. The head's types stand for those of all."""
+    return _with_settled_intercept(selection, partial(_from_shards, head, shards, size))
+
+
+def _with_settled_intercept(selection: Selection, read: Callable[[Selection], Dataset]) -> Dataset:
+    """Read the data. A constant column stands for an intercept that the user did not ask for."""
+    data = read(selection)
+    if selection.usage.intercept != "auto" or "absorb" in data.labels:
+        return data
+    if (constant := constant_column(data)) is None:
+        return data
+    # Without an intercept a category keeps its first level, so the rows are encoded again.
+    plain = copy(selection)
+    plain.usage = replace(selection.usage, intercept=False)
+    data = read(plain)
+    note = f"the column {constant!r} is constant, and so takes the place of the intercept"
+    return replace(data, notes=(*data.notes, note))
+
+
+def _from_table(table: Table, selection: Selection) -> Dataset:
+    usage, n = selection.usage, len(table)
     part = selection.part(table)
     for own in part.values():
         own.place.require_length(table.place, len(own), n)
@@ -54,7 +80,11 @@ def from_table(table: Table, usage: Usage) -> Dataset:
             raise table.place.error("needs two successive rows without gaps")
     elif encoded.gaps.size:
         part["A"].in_memory("`drop_missing`")
-    if intake.narrow(survey):
+    is_narrower = intake.narrow(survey)
+    if usage.fill_missing:
+        intake.fill(intake.encoder.survey_gaps(part))
+        encoded = EncodedPart(intake.encoder, part)
+    elif is_narrower:
         values = EncodedPart(intake.encoder, part, checked=False).values
         encoded.encoder = intake.encoder
         encoded.values |= {role: values[role] for role in values if intake.encoder.levels(role)}
@@ -63,9 +93,7 @@ def from_table(table: Table, usage: Usage) -> Dataset:
     return intake.dataset(piece._replace(A=_as_floats(piece.A, table.place)), places)
 
 
-def from_shards(head: Part, selection: Selection, shards: Shards, size: float) -> Dataset:
-    """The `Dataset` of shards that take `size` bytes. The head's types stand for those of all."""
-
+def _from_shards(head: Part, shards: Shards, size: float, selection: Selection) -> Dataset:
     def total(look: Callable[[Part], Survey]) -> Survey:
         survey = held.total(partial(survey_shard, look), dict.fromkeys(range(len(shards.readers))))
         if survey.is_uneven:
@@ -80,15 +108,20 @@ def from_shards(head: Part, selection: Selection, shards: Shards, size: float) -
     d = len(intake.encoder.schema.names)
     require_memory(8.0 * _GRAM_COPIES * d * d, f"distributed data with {d:,} columns")
     intake.require(survey := total(intake.encoder.survey))
-    is_narrower, encoder = intake.narrow(survey), intake.encoder
+    is_as_surveyed = not intake.narrow(survey)
+    if selection.usage.fill_missing:
+        intake.fill(total(intake.encoder.survey_gaps))
+        is_as_surveyed = False
+    encoder = intake.encoder
     is_costly = head["A"].packed().matrix is None or bool(encoder.schema.classes)
     pieces = held.mapped(encoder).held(8.0 * sum(survey.kept) * (d + 2), again=is_costly)
     rows = Rows(pieces, survey.kept, is_watched=not selection.place.configurable)
     A, moments = Distributed.of(rows), Moments(survey.weight, survey.y_mean, survey.y_spread)
-    if not is_narrower:
+    if is_as_surveyed:
         A.column_norms = np.sqrt(survey.squares)
         moments = moments._replace(matrix=A, column_means=survey.sums / survey.weight)
-    beside = {"labels" if role in encoder.labels else role for role in head if role != "A"}
+    in_piece = {"exposure": "offset"} | dict.fromkeys(encoder.labels, "labels")
+    beside = {in_piece.get(role, role) for role in head if role != "A"}
     lazy: dict[str, Any] = {role: Lazy(rows, attrgetter(role)) for role in beside}
     places = [
         partial(_error_in_files, shards, encoder, survey.kept, j)
@@ -138,7 +171,8 @@ class _Intake:
             self.notes.append(f"dropped {counted(n - kept, 'row')} with gaps, of {n:,}{which}")
         if empty:
             names, fix = listed(list(map(repr, empty))), self.place.dropping(*empty)
-            self.notes.append(f"most rows lack {names}; to keep them, {fix}")
+            filling = self.place.hint("`fill_missing: true`", "fill_missing=True")
+            self.notes.append(f"most rows lack {names}; to keep them, use {filling}, or {fix}")
 
     def narrow(self, survey: Survey) -> bool:
         """Drop the levels that only dropped rows have, and say whether there were any."""
@@ -153,6 +187,14 @@ class _Intake:
             raise self.place.error("no column is left for the matrix: each holds one level only")
         return self.encoder is not wide
 
+    def fill(self, survey: Survey) -> None:
+        """From now on fill the features' gaps, with the means that the survey has found."""
+        self.encoder = self.encoder.filling(survey, self.place)
+        schema = self.encoder.schema
+        if names := [repr(schema.columns[j]) for j in schema.with_gaps]:
+            gaps = counted(int(survey.gaps.sum()), "gap")
+            self.notes.append(f"filled {gaps} in {listed(names)} with the column's mean")
+
     def dataset(self, piece: Piece, target_places: Iterable[Any]) -> Dataset:
         schema, labels = self.encoder.schema, dict[str, tuple[Labels, ...]]()
         for k, (role, levels) in enumerate(self.encoder.labels.items()):
@@ -165,10 +207,12 @@ class _Intake:
             tuple(map(spelled, schema.classes)),
             schema.names,
             notes=tuple(dict.fromkeys([*self.notes, *_level_notes(schema)])),
+            intercept=bool(self.encoder.usage.intercept),
             weights=piece.weights,
+            frequency_weights=self.encoder.usage.frequency_weights,
             targets=distinct_names(schema.targets) if self.targets > 1 else (),
             offset=piece.offset,
-            offset_name=schema.offset,
+            offset_name=schema.offset or schema.exposure,
             schema=schema,
             encode=Encoding(schema),
             target_places=tuple(target_places),

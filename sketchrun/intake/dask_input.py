@@ -22,6 +22,7 @@ from sketchrun.intake.assembly import Uneven, from_shards
 from sketchrun.intake.selection import Selection, Usage
 from sketchrun.linalg.distributed.dask_rows import is_dask, is_frame, no_rows
 from sketchrun.linalg.distributed.graph import Graph
+from sketchrun.model.coding import coded_offset
 from sketchrun.tables.frames import as_array, as_table, as_vectors, check_indexes, is_pandas, vector
 from sketchrun.tables.place import Place
 from sketchrun.tables.table import Table
@@ -45,12 +46,15 @@ class Cut(NamedTuple):
 
 def from_dask(given: dict[str, Any], usage: Usage) -> Dataset:
     """The `Dataset` of a Dask "A". What is `given` beside it may be Dask's too, or in memory."""
-    if isinstance(same := given.get("offset"), Real):
-        vector(same, "offset", 1)  # which refuses one that is not finite
-        data = from_dask({role: v for role, v in given.items() if role != "offset"}, usage)
+    for role in (role for role in ("offset", "exposure") if isinstance(given.get(role), Real)):
+        added, faults, *_ = coded_offset(vector(given[role], role, 1), role)
+        if faults:
+            raise InputError(f"{role}: {faults[0].text}; correct it")
+        data = from_dask({other: v for other, v in given.items() if other != role}, usage)
         assert data.schema
-        schema, offset = replace(data.schema, has_offset=True), data.zeros() + float(same)
-        return replace(data, offset=offset, schema=schema)
+        offset = (data.zeros() if data.offset is None else data.offset) + added.item()
+        has_it: dict[str, Any] = {f"has_{role}": True}
+        return replace(data, offset=offset, schema=replace(data.schema, **has_it))
     for role in usage.beside if not is_frame(given["A"]) else ():
         raise InputError(f"{role}: only a frame's column has a name; pass an array")
     head = _table({role: _no_rows(values, role) for role, values in given.items()})

@@ -12,7 +12,8 @@ from sketchrun.intake.selection import Part, Usage
 from sketchrun.intake.survey import Survey
 from sketchrun.linalg.distributed import Piece
 from sketchrun.linalg.matrix import Matrix, as_matrix
-from sketchrun.model.coding import coded, level_indices
+from sketchrun.model.coding import Coded, coded, coded_offset, level_indices
+from sketchrun.model.filling import Holed
 from sketchrun.model.schema import Schema
 from sketchrun.tables.faults import Fault, number_faults, refusal
 from sketchrun.tables.place import Place, counted
@@ -54,6 +55,27 @@ class PartEncoder:
                 survey.y_spread = weights @ (y - survey.y_mean) ** 2
         return survey
 
+    def survey_gaps(self, part: Part) -> Survey:
+        """Survey a part for `fill_missing`: the sums of its features, and where they have gaps."""
+        encoded = EncodedPart(self, part)
+        assert encoded.holed
+        weights = encoded.row_weights()
+        sums = as_matrix(encoded.holed.values).tdot(weights)
+        present = weights.sum() - weights @ encoded.holed.gaps
+        gaps = (weights > 0) @ encoded.holed.gaps
+        return Survey(sums=sums, present=present, gaps=gaps, kept=[int((weights > 0).sum())])
+
+    def filling(self, survey: Survey, place: Place) -> PartEncoder:
+        """This encoder with the means that `survey_gaps` has found."""
+        for j in np.flatnonzero(survey.gaps == sum(survey.kept)):
+            name = self.schema.columns[j]
+            raise place.error(f"every value of {name!r} is missing; {place.dropping(name)}")
+        means = survey.sums / survey.present[self.schema.sources]
+        with_gaps = tuple(np.flatnonzero(survey.gaps).tolist())
+        return replace(
+            self, schema=replace(self.schema, fills=tuple(means.tolist()), with_gaps=with_gaps)
+        )
+
     def narrowed(self, survey: Survey) -> PartEncoder:
         """This encoder without the levels and the classes that only dropped rows have."""
         if all(counts.all() for counts in survey.used.values()):
@@ -62,7 +84,8 @@ class PartEncoder:
             (role, j): tuple(self.levels(role)[j][k] for k in np.flatnonzero(counts))
             for (role, j), counts in survey.used.items()
         }
-        levels = {j: used["A", j] for j in self.schema.levels}
+        # A column whose levels are all gone has only gaps left, and is refused for that.
+        levels = {j: used["A", j] or own for j, own in self.schema.levels.items()}
         schema = replace(self.schema, levels=levels, classes=used.get(("y", 0), ()))
         return replace(self, schema=schema, labels={role: used[role, 0] for role in self.labels})
 
@@ -73,11 +96,10 @@ class EncodedPart:
     def __init__(self, encoder: PartEncoder, part: Part, checked: bool = True) -> None:
         A, self.encoder = part["A"], encoder
         self.part = part | ({"A": A.take(encoder.kept)} if len(encoder.kept) < A.width else {})
-        first = {"A": encoder.schema.intercept}
-        found = {
-            role: coded(own, encoder.levels(role), checked, first.get(role))
-            for role, own in self.part.items()
-        }
+        self.holed = (
+            Holed.of(self.part["A"], encoder.schema) if encoder.usage.fill_missing else None
+        )
+        found = {role: self._coded(role, checked) for role in self.part}
         self.values = {role: own.values for role, own in found.items()}
         self.faults = {
             (role, fault.kind, *fault.place.names): fault._replace(is_feature=role == "A")
@@ -87,6 +109,23 @@ class EncodedPart:
         self.gaps = np.unique(np.concatenate([own.gaps for own in found.values()]))
         self.rows = np.delete(np.arange(len(A)), self.gaps) if self.gaps.size else None
         """The rows that are kept, or None if all are."""
+
+    def _coded(self, role: str, checked: bool) -> Coded:
+        table, schema = self.part[role], self.encoder.schema
+        if role == "A" and self.holed:
+            values = self.holed.filled(schema) if schema.fills else self.holed.values
+            return self.holed.rest._replace(values=values)
+        if role in schema.added_roles:
+            return coded_offset(table, role, checked)
+        first = schema.intercept if role == "A" else None
+        return coded(table, self.encoder.levels(role), checked, first)
+
+    def row_weights(self) -> np.ndarray:
+        """Each row's weight, which is 0 if it is dropped."""
+        weights = np.zeros(len(self.part["A"]))
+        kept = slice(None) if self.rows is None else self.rows
+        weights[kept] = self.column("weights") if "weights" in self.values else 1
+        return weights
 
     def place(self, role: str, j: int = 0) -> Place:
         """A column's place, in the rows that are kept."""
@@ -112,7 +151,8 @@ class EncodedPart:
         for role in self.values:
             for j, levels in self.encoder.levels(role).items():
                 if role == "A":  # whose values are indicators
-                    found = self.kept(level_indices(self.part[role].column(j), levels)).clip(0)
+                    found = self.kept(level_indices(self.part[role].column(j), levels))
+                    found = found[found >= 0]
                 else:
                     found = self.column(role).astype(np.intp)
                 survey.used[role, j] = np.bincount(found, minlength=len(levels))
@@ -154,9 +194,11 @@ class EncodedPart:
         if "y" in self.values:
             y = self.column("y", 0 if self.part["y"].width == 1 else slice(None))
             y = y.astype(np.intp) if self.encoder.schema.classes else y
-        beside: dict[str, np.ndarray] = {
-            role: self.column(role) for role in ("weights", "offset") if role in self.values
-        }
+        beside: dict[str, np.ndarray] = {}
+        if "weights" in self.values:
+            beside["weights"] = self.column("weights")
+        if added := [self.column(role) for role in self.encoder.schema.added_roles]:
+            beside["offset"] = added[0] + added[1] if len(added) > 1 else added[0]
         if labels := self.encoder.labels:
             beside["labels"] = np.array(list(map(self.column, labels)), np.intp).T
         return Piece(A, y, **beside)

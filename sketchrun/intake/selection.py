@@ -8,13 +8,14 @@ from scipy import sparse
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Target
+from sketchrun.data.intercept import Intercept
 from sketchrun.model.schema import Schema
 from sketchrun.tables.names import find_all
 from sketchrun.tables.place import listed
 from sketchrun.tables.table import Table
 
 Part = dict[str, Table]
-"""Some rows of "A" and, as far as there are any, of "y", "weights", "offset" and labels."""
+"""Some rows of "A" and, as far as there are any, of "y" and of the roles beside it."""
 Name = str | int
 T = TypeVar("T")
 
@@ -23,7 +24,7 @@ _MOST_LISTED = 200
 
 def is_labels(role: str) -> bool:
     """Whether a role is that of a column that labels the rows, such as a cluster."""
-    return role not in ("A", "y", "weights", "offset")
+    return role not in ("A", "y", "weights", "offset", "exposure")
 
 
 def label_roles(use: str, columns: Sequence[T]) -> dict[str, T]:
@@ -36,16 +37,18 @@ class Usage:
     """How the user wants a table to be used. The fields are those of a data file's options."""
 
     target: Target
-    intercept: bool = False
+    intercept: Intercept = False
     targets: tuple[Name, ...] = ()
     beside: Mapping[str, Name] = field(default_factory=dict)
-    """The columns of the "weights", of the "offset", and of each role that `is_labels`."""
+    """The columns of the "weights", "offset" and "exposure", and of each role that `is_labels`."""
     columns: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
     decimal: str | None = "."
     drop_missing: bool = False
+    fill_missing: bool = False
+    frequency_weights: bool = False
     returns: bool = False
 
 
@@ -53,6 +56,13 @@ class Selection:
     """The columns in each role. They are found in a table's first rows, and serve for all."""
 
     def __init__(self, head: Table, usage: Usage) -> None:
+        if usage.intercept is None:
+            is_table = head.is_named or (head.place.configurable and head.matrix is None)
+            usage = replace(usage, intercept="auto" if is_table else False)
+        if usage.fill_missing and usage.returns:
+            raise InputError(
+                "`fill_missing` would invent prices; use `drop_missing` with `returns`"
+            )
         self.usage, self.place = usage, (place := head.place)
         asked = {"y": usage.targets} | {role: (name,) for role, name in usage.beside.items()}
         asked = {role: names for role, names in asked.items() if names and role not in head.beside}
@@ -61,7 +71,9 @@ class Selection:
         self.roles = {role: [at[name] for name in names] for role, names in asked.items()}
         taken = [j for role, columns in self.roles.items() if not is_labels(role) for j in columns]
         for j in (j for j in taken if taken.count(j) > 1):
-            raise place.error("is named twice among the targets, weights and offset", column=j)
+            raise place.error(
+                "is named twice among the targets, weights, offset and exposure", column=j
+            )
         self.declared = {at[name] for name in usage.categorical}
         wanted = list(dict.fromkeys(at[name] for name in usage.columns))
         labels = {columns[0] for role, columns in self.roles.items() if is_labels(role)}
@@ -119,12 +131,14 @@ class Selection:
         return Schema(
             columns=tuple(head["A"].place.names),
             # Absorbed factors stand for each category's first level, as an intercept does.
-            intercept=self.usage.intercept or any(role.startswith("absorb") for role in head),
+            intercept=bool(self.usage.intercept) or any(role.startswith("absorb") for role in head),
             missing=self.usage.missing,
             targets=tuple(head["y"].place.names) if "y" in head else (),
             weights=names.get("weights"),
             offset=names.get("offset"),
             has_offset="offset" in head,
+            exposure=names.get("exposure"),
+            has_exposure="exposure" in head,
             returns=self.usage.returns,
         )
 

@@ -98,6 +98,9 @@ class Survey:
     """The weighted sums of A's columns."""
     squares: Any = 0.0
     """The sums of squares of A's columns, not weighted."""
+    present: Any = 0.0
+    gaps: Any = 0
+    """For each feature: the weight of the rows that have it, and how many rows lack it."""
     y_mean: Any = 0.0
     y_spread: Any = 0.0
 
@@ -123,6 +126,8 @@ class Survey:
         self.is_uneven |= later.is_uneven
         self.weight += later.weight
         self.sums, self.squares = self.sums + later.sums, self.squares + later.squares
+        self.present = self.present + later.present
+        self.gaps = self.gaps + later.gaps
         return self
 
 

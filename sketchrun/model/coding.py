@@ -18,7 +18,8 @@ Levels = Mapping[int, Sequence[Value]]
 _MANY = 64
 _SPARSE_FROM = 4
 """The matrix is sparse if it has many columns, and indicators make it this many times as wide."""
-_GAP, _UNSEEN = -1, -2
+GAP, UNSEEN = -1, -2
+"""What `level_indices` gives in place of an index."""
 
 
 class Coded(NamedTuple):
@@ -51,6 +52,22 @@ def coded(table: Table, levels: Levels, checked: bool = True, first: int | None 
         plain = stacked(columns)[0] if expands else values
         faults, gaps = number_faults(plain, [column.place for column in cells])
     return Coded(values, [*filter(None, words), *faults], gaps, np.unique(np.concatenate(invalid)))
+
+
+def coded_offset(table: Table, role: str, checked: bool = True) -> Coded:
+    """What a column adds to the predictions: an offset itself, or an exposure's logarithm."""
+    found = coded(table, {}, checked)
+    values = np.asarray(found.values, float)
+    if role == "offset":
+        return found._replace(values=values)
+    (rows,) = np.nonzero(values[:, 0] <= 0)
+    rows = np.setdiff1d(rows, found.invalid)
+    faults = found.faults
+    if rows.size:
+        text = f"the exposure {values[rows[0], 0]:g} is not positive"
+        faults = [*faults, Fault.at("negative", table.column(0).place, rows, text)]
+    with np.errstate(all="ignore"):
+        return found._replace(values=np.log(values), faults=faults)
 
 
 def _expanded(columns: Sequence[Any], levels: Levels, first: int) -> tuple[Any, bool]:
@@ -86,8 +103,8 @@ def _column(cells: Cells, levels: Sequence[Value] | None) -> tuple[Any, Fault | 
         fault = word_fault(cells) if rows.size else None
     else:
         indices = level_indices(cells, levels)
-        values = np.where(indices == _GAP, np.nan, indices)
-        rows, fault = np.flatnonzero(indices == _UNSEEN), None
+        values = np.where(indices == GAP, np.nan, indices)
+        rows, fault = np.flatnonzero(indices == UNSEEN), None
         if rows.size:
             text = unknown("level", cell := cells.cell(rows[0]), map(spelled, levels))
             fault = Fault.at("unseen", cells.place, rows, text.removesuffix("?"), cell)
@@ -114,8 +131,8 @@ def level_indices(cells: Cells, levels: Sequence[Value]) -> np.ndarray:
             if isinstance(cell, str) and not isinstance(number, bool):
                 alike = [k for k in alike if _is_spelling(cell, levels[k], cells.mark)]
             is_gap = isinstance(cell, str) and cell.lower() in GAPS
-            index[cell] = alike[0] if len(alike) == 1 else _GAP if is_gap else _UNSEEN
-    indices = [_GAP if cell is None else index[cell] for cell in found]
+            index[cell] = alike[0] if len(alike) == 1 else GAP if is_gap else UNSEEN
+    indices = [GAP if cell is None else index[cell] for cell in found]
     return np.array(indices, np.intp)[cells.inverse]
 
 

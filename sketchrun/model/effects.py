@@ -40,7 +40,7 @@ class Effects:
         if is_dask(rows):
             if not all(isinstance(column, str) for column in columns):
                 raise InputError("absorb: for Dask's rows, the factors must be their own columns")
-            return lazily(lambda block: self.of(block, given), rows, np.empty(0))
+            return lazily(lambda block: self.of(block, given, drop_missing), rows, np.empty(0))
         is_one_row = is_pandas(rows) and rows.ndim == 1 and set(names) <= set(rows.index)
         rows = rows.to_frame().T if is_one_row else rows
         table = as_table(rows, Place("A", configurable=False))

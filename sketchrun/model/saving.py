@@ -38,7 +38,7 @@ _Number = Annotated[float | Literal["nan", "-nan", "inf", "-inf"], AfterValidato
 _Texts = Annotated[list[str], AfterValidator(tuple)]
 _Index = Annotated[int, Field(ge=0)]
 _PLAIN: dict[str, Any] = {
-    "status": Literal["optimal", "stopped", "diverged", "uncertified"],
+    "status": Literal["optimal", "approximate", "stopped", "diverged", "uncertified"],
     "accuracy": _Number,
     "accuracy_kind": Literal["bound", "estimate"],
     "objective": _Number,
@@ -53,8 +53,14 @@ _PLAIN: dict[str, Any] = {
     "targets": _Texts,
 }
 """The members that are a `Result`'s attributes as they stand, with their types."""
-_OPTIONAL: dict[str, Any] = {"rank": _Index | None, "unidentified": _Texts}
+_OPTIONAL: dict[str, Any] = {
+    "rank": _Index | None,
+    "unidentified": _Texts,
+    "baseline_score": _Number | None,
+}
 """The members that a file has only where they say something."""
+_KNOWN = ("effects", "exposure", "fill_missing")
+"""What a file may list under `requires`."""
 _SCHEMA = ("columns", "levels", "intercept", "missing", "classes", "offset", "has_offset")
 """The keys on which a prediction depends: a default must not stand in for one that is lost."""
 
@@ -62,14 +68,20 @@ _SCHEMA = ("columns", "levels", "intercept", "missing", "classes", "offset", "ha
 def write(path: Path, result: Any) -> None:
     """Save a `Result`. A member takes a line."""
     recipe, place = result._recipe, writable(path, str(path))
-    members = {"format": _MARK, "format_version": FORMAT, "requires": [], **recipe.record}
+    members = {
+        "format": _MARK,
+        "format_version": FORMAT,
+        "requires": _required_by(recipe),
+        **recipe.record,
+    }
     members |= {key: _plain(getattr(result, key)) for key in _PLAIN}
+    members["notes"] = []  # they quote the training file, and no prediction needs them
     members |= {key: own for key in _OPTIONAL if (own := getattr(result, key)) not in (None, ())}
     if result._errors:
         members["errors"] = _plain(vars(result._errors))
     if effects := recipe.effects:
         own = {"schema": effects.schema.to_data(), "values": _array(effects.values)}
-        members |= {"requires": ["effects"], "effects": own}
+        members["effects"] = own
     members |= {"measure": recipe.measure._asdict(), "schema": recipe.schema.to_data()}
     try:
         members |= {
@@ -95,14 +107,22 @@ def read(path: Path) -> dict[str, Any]:
         members = _Members(data)
         if (version := members.take("format_version", Count)) > FORMAT:
             lack = f"has format {version}, and this one reads format {FORMAT}"
-        elif needed := [key for key in members.take("requires", list[str]) if key != "effects"]:
+        elif needed := [key for key in members.take("requires", list[str]) if key not in _KNOWN]:
             lack = f"needs {', '.join(map(repr, needed))}, which this one cannot apply"
         else:
-            members.require("effects" in data or not data["requires"], "effects", "is missing")
-            return _fields(members)
+            fields = _fields(members)
+            for key in set(data["requires"]) - set(_required_by(fields["_recipe"])):
+                members.require(False, key, "is missing")
+            return fields
     except (ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
     raise InputError(f"{path} is from a newer sketchrun: it {lack}; upgrade sketchrun")
+
+
+def _required_by(recipe: Recipe) -> list[str]:
+    """What a reader must know how to apply, or else its predictions would be wrong."""
+    uses = recipe.effects, recipe.schema.has_exposure, recipe.schema.fills
+    return [name for name, is_used in zip(_KNOWN, uses, strict=True) if is_used]
 
 
 def _parsed(path: Path) -> Any:
@@ -254,9 +274,11 @@ def _fields(members: _Members) -> dict[str, Any]:
         measure.loss()
     except ValueError:
         own.require(False, "parameter", f"is none that {measure.kind} takes")
+    # Random data has the labels ±1 and no names for them. Several models need their names.
+    class_counts = (classes,) if models and classes > 2 else (0, classes)
     for holds, key in (
         (len(fields["names"]) == width, "names"),
-        (len(fields["classes"]) in (0, classes) and not (classes and targets), "classes"),
+        (len(fields["classes"]) in class_counts and not (classes and targets), "classes"),
         ((measure.kind == "accuracy") == bool(classes), "measure"),
     ):
         members.require(holds, key, "does not agree with the schema")

@@ -8,11 +8,15 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.lazy import lazy
 from sketchrun.tables.spelling import Value, spelled
+
+_OPTIONAL = ("exposure", "has_exposure", "fills", "with_gaps")
+"""The keys that a model's file has only where they are set."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,28 @@ class Schema:
     returns: bool = False
     """Whether the table held prices, and the model was fitted to their returns."""
 
+    exposure: str | None = None
+    has_exposure: bool = False
+    """The same two for an exposure, whose logarithm is added to the offset."""
+    fills: tuple[float, ...] = ()
+    """With `fill_missing`: the training mean of each of the features' encoded columns."""
+    with_gaps: tuple[int, ...] = ()
+    """And the features that had gaps in training. Each has an indicator, after all the others."""
+
+    @lazy
+    def sources(self) -> np.ndarray:
+        """For each encoded column of the features, the position of its feature."""
+        widths = np.ones(len(self.columns), int)
+        for j, levels in self.levels.items():
+            widths[j] = len(levels) - self.intercept
+        return np.arange(len(widths)).repeat(widths)
+
+    @property
+    def added_roles(self) -> dict[str, str | None]:
+        """Which of "offset" and "exposure" the model has, each with its column if it had one."""
+        roles = {"offset": self.offset} if self.has_offset else {}
+        return roles | ({"exposure": self.exposure} if self.has_exposure else {})
+
     @lazy
     def names(self) -> tuple[str, ...]:
         """The names of the matrix's columns. A category has `column=level` for each level."""
@@ -52,11 +78,13 @@ class Schema:
         for j, name in enumerate(self.columns):
             shown = self.levels[j][self.intercept :] if j in self.levels else None
             names += [name] if shown is None else [f"{name}={spelled(level)}" for level in shown]
+        names += [f"{self.columns[j]}=missing" for j in self.with_gaps]
         return distinct_names(names)
 
     def to_data(self) -> dict[str, Any]:
         """The schema as lists, mappings, text and numbers, which JSON holds exactly."""
-        return json.loads(json.dumps(asdict(self)))
+        keys = {key: value for key, value in asdict(self).items() if value or key not in _OPTIONAL}
+        return json.loads(json.dumps(keys))
 
     @staticmethod
     def from_data(data: Any) -> Schema:
@@ -76,10 +104,15 @@ class Schema:
             (all(len(set(own)) == len(own) for own in sets), "a level or a label twice"),
             (len(schema.classes) != 1, "one class only"),
             (schema.has_offset or not schema.offset, "the column of an offset that it lacks"),
-            (schema.names, "no columns"),
+            (schema.has_exposure or not schema.exposure, "the column of an exposure that it lacks"),
+            (set(schema.with_gaps) <= set(range(len(schema.columns))), "gaps in no column"),
         ):
             if not holds:
                 raise InputError(f"schema: has {what}")
+        if not schema.names:
+            raise InputError("schema: has no columns")
+        if (schema.fills or schema.with_gaps) and len(schema.fills) != len(schema.sources):
+            raise InputError("schema: has no fill for some column")
         return schema
 
 

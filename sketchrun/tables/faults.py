@@ -79,8 +79,13 @@ def number_faults(A: Any, places: Sequence[Place] | Place) -> tuple[list[Fault],
     return faults, np.unique(rows[np.isnan(values)])
 
 
-def refusal(faults: Sequence[Fault], advice: Place, rows: int, drops: bool = False) -> InputError:
-    """One error for the most urgent kind of fault. `drops` says that gaps are allowed."""
+def refusal(
+    faults: Sequence[Fault], advice: Place, rows: int, drops: bool = False, is_new: bool = False
+) -> InputError:
+    """One error for the most urgent kind of fault.
+
+    `drops` says that gaps are allowed, and `is_new` that the rows are to be predicted.
+    """
     kind = min((fault.kind for fault in faults), key=get_args(Kind).index)
     same = [fault for fault in faults if fault.kind == kind]
     source = same[0].place.source
@@ -89,7 +94,10 @@ def refusal(faults: Sequence[Fault], advice: Place, rows: int, drops: bool = Fal
     text = "every value is missing" if is_empty else first.text
     if others:
         text += f"; the same goes for {listed([_summary(fault) for fault in others])}"
-    text += f"; {_advice(same, advice, rows, drops)}"
+    if kind in ("gap", "unseen"):
+        text += f"; {_advice_on_gaps(same, advice, rows, drops, is_new)}"
+    else:
+        text += f"; {_advice(same, advice, drops)}"
     return first.place.error(text, None if is_empty else 0, 0)
 
 
@@ -105,15 +113,28 @@ def _summary(fault: Fault) -> str:
     return f"{name} ({quoted(fault.cells[0]) if shown else counted(fault.size, 'row')})"
 
 
-def _advice(faults: list[Fault], place: Place, rows: int, drops: bool) -> str:
-    kind, dropping = faults[0].kind, "leave out such rows with `drop_missing: true`"
-    if kind == "gap" and (empty := mostly_empty(faults, rows)):
-        rest = place.hint("with `drop_missing: true`", "too")
-        is_all = drops or len(empty) == len(faults)
-        return place.dropping(*empty) + ("" if is_all else f", and the rows with other gaps {rest}")
-    if kind in ("gap", "unseen"):
-        fix = "fill it in" if kind == "gap" else "correct it"
-        return f"{fix} or {place.hint(dropping, 'leave the row out')}"
+def _advice_on_gaps(faults: list[Fault], place: Place, rows: int, drops: bool, is_new: bool) -> str:
+    dropping = place.hint("`drop_missing: true`", "drop_missing=True")
+    filling = place.hint("`fill_missing: true`", "fill_missing=True")
+    if is_new:
+        fix = "fill it in" if faults[0].kind == "gap" else "correct it"
+        return f"{fix}, leave such rows unpredicted with {dropping}, or fit with {filling}"
+    if empty := [
+        fault.place.name for fault in faults if fault.is_feature and fault.size == rows > 1
+    ]:
+        return place.dropping(*empty)
+    if not any(fault.is_feature for fault in faults):
+        return f"fill it in, or leave out such rows with {dropping}"
+    advice = f"keep such rows with {filling}, which gives a gap its column's mean"
+    if empty := mostly_empty(faults, rows):
+        return f"{advice}, or {place.dropping(*empty)}"
+    most = max(fault.size for fault in faults)
+    count = f"{'at least ' * (len(faults) > 1)}{most:,} of {counted(rows, 'row')}"
+    return advice if drops else f"{advice}, or leave out {count} with {dropping}"
+
+
+def _advice(faults: list[Fault], place: Place, drops: bool) -> str:
+    kind = faults[0].kind
     if kind == "mark":
         return "correct it" + place.hint(f' or set `decimal: "{faults[0].cells[0]}"`')
     advice, codes = "correct it", list(dict.fromkeys(c for fault in faults for c in fault.cells))

@@ -56,10 +56,10 @@ def as_vectors(values: Any, place: Place, rows: int = 0) -> Table:
 
 
 def vector(values: Any, role: str, rows: int) -> Table:
-    """Weights or offsets as a table of one column. An offset may be one number for all rows."""
-    if role == "offset" and isinstance(values, Real):
+    """Weights or offsets as a table of one column. One number may stand for all offsets."""
+    if role in ("offset", "exposure") and isinstance(values, Real):
         if not np.isfinite(same := float(values)):
-            raise InputError(f"offset: {same} is not finite; correct it")
+            raise InputError(f"{role}: {same} is not finite; correct it")
         values = np.full(rows, same)
     return as_vectors(values, Place(role, configurable=False), rows).one_column(role)
 

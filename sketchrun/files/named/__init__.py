@@ -10,6 +10,7 @@ from sketchrun.core.errors import InputError
 from sketchrun.core.parts import Count
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.data.feature_maps.images import ImageShape
+from sketchrun.data.intercept import Intercept
 from sketchrun.data.source import Source
 from sketchrun.files.named import cifar10, mnist
 from sketchrun.files.named.corpus import Corpus, Split, bundled
@@ -56,6 +57,11 @@ class NamedData(Source):
             raise InputError(f"the first rows of {self.dataset} have one class only; raise `train`")
         test = self._dataset(corpus, held_out, target) if held_out else None
         return replace(data, test=test, notes=corpus.notes)
+
+    def asked_intercept(self, target: Target) -> Intercept:
+        asked = super().asked_intercept(target)
+        is_table = self.dataset in ("diabetes", "breast_cancer")  # the others are images
+        return "auto" if asked is None and is_table else asked
 
     def image(self, columns: int) -> ImageShape:
         usual = cifar10.SHAPE if self.dataset == "cifar10" else ()
