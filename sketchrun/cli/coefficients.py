@@ -10,9 +10,9 @@ from sketchrun.fitting import Result
 _MOST_ROWS = 60
 _DIGITS = {"statistic": 4, "p": 3}
 _JSON_FIELDS = (
-    "coefficients", "intercept", "classes", "targets", "score", "objective", "route", "m", "exact",
-    "accuracy", "accuracy_kind", "coefficient_error", "status", "seconds", "notes", "rank",
-    "unidentified",
+    "coefficients", "intercept", "classes", "targets", "score", "baseline_score", "objective",
+    "route", "m", "exact", "accuracy", "accuracy_kind", "coefficient_error", "status", "seconds",
+    "notes", "rank", "unidentified",
 )  # fmt: skip
 
 
@@ -57,6 +57,8 @@ def errors_line(result: Result) -> dict[str, str]:
     """The summary's line about the standard errors, if there are any."""
     if (errors := result._errors) is None:
         return {}
+    if np.isnan(errors.stderr).all():
+        return {"errors": "none that the data can give"}
     law = f"t with {errors.freedom:,.10g} degrees of freedom"
     law = law if np.isfinite(errors.freedom) else "the normal distribution"
     return {"errors": f"{errors.description}; p and the 95% intervals by {law}"}

@@ -14,10 +14,12 @@ from sketchrun.fitting import Request, Result
 from sketchrun.fitting.fits import in_own_units
 from sketchrun.inference.absorbed import Absorbed
 from sketchrun.inference.asking import is_penalized
-from sketchrun.inference.conventions import meat_of
-from sketchrun.inference.errors import NO_OPTIMUM, notes_on_errors
-from sketchrun.inference.factors import compact, rank
+from sketchrun.inference.conventions import Meat, meat_of
+from sketchrun.inference.errors import NO_OPTIMUM, notes_on_blanks
+from sketchrun.inference.factors import compact, is_nested, rank
 from sketchrun.inference.sandwich import Sandwich
+from sketchrun.inference.unseen import unseen_in_clusters, unseen_in_rows
+from sketchrun.inference.weights import Weights
 from sketchrun.linalg.distributed import refused
 from sketchrun.linalg.matrix import Dense
 from sketchrun.linalg.passes import one_blas_thread
@@ -60,7 +62,6 @@ def absorbing(
     seconds, errors = {"load": loading, "solve": perf_counter() - began}, None
     if kind and is_optimal:
         errors = _errors(data, problem, fit, rows, kind, notes)
-        notes += notes_on_errors(data, kind, names[np.isnan(errors.stderr) & ~lost])
         seconds["errors"] = perf_counter() - began - seconds["solve"]
     elif kind:
         notes.append(NO_OPTIMUM)
@@ -178,38 +179,46 @@ def _errors(
     data: Dataset, problem: Any, fit: Absorbed, rows: Any, kind: str, notes: list[str]
 ) -> Errors:
     """The fit's standard errors, for which singletons and factors nested in clusters are free."""
-    counts = np.where(_singletons(fit.codes, fit.counts), 0.0, fit.counts)
+    repeats = fit.counts if data.frequency_weights else np.ones(len(fit.y))
+    counts = np.where(_singletons(fit.codes, repeats), 0.0, fit.counts)
     if alone := int((counts == 0).sum()):
-        if alone == len(counts):
-            raise InputError("no standard errors: the absorbed factors fit every row exactly")
         notes.append(
             f"the errors leave out {counted(alone, 'singleton')}: an effect fits such a row exactly"
         )
+    weights = Weights.of_rows(counts, counts.sum(), data.frequency_weights or data.weights is None)
+    columns = fit.slope[:, None], fit.curvature[:, None]
+    sandwich = Sandwich(Dense(fit.partialled), False, *columns, weights, fit.factor)
     clusters = [one._replace(codes=one.codes[rows]) for one in data.labels.get("cluster", ())]
-    used: Any = counts > 0 if alone else slice(None)
-    codes = [own[used] for own in fit.codes]
-    codes = [own for own in codes if not any(_is_nested(own, c.codes[used]) for c in clusters)]
-    columns = fit.slope[:, None], fit.curvature[:, None], counts[:, None]
-    sandwich = Sandwich(Dense(fit.partialled), False, *columns, fit.factor)
-    absorbed = rank(codes) if codes else 1
-    meat = meat_of(sandwich, kind, fit.loss, counts.sum(), clusters, absorbed)
+    meat = _meat(fit, sandwich, kind, clusters)
     stderr = meat.stderr(in_own_units(data, problem, sandwich.inverse_root, 0.0)[0])
+    lost = fit.unidentified()
     notes += sandwich.notes
-    return Errors(np.where(fit.unidentified(), np.nan, stderr), meat.freedom, meat.description)
+    notes += notes_on_blanks(meat, np.array(data.column_names, object)[np.isnan(stderr) & ~lost])
+    return Errors(np.where(lost, np.nan, stderr), meat.freedom, meat.description)
 
 
-def _singletons(codes: list[np.ndarray], counts: np.ndarray) -> np.ndarray:
+def _meat(fit: Absorbed, sandwich: Sandwich, kind: str, clusters: list[Labels]) -> Meat:
+    is_used = sandwich.weights.column[:, 0] > 0
+    if not is_used.any():
+        return Meat.blank(sandwich.rank, "the absorbed factors fit every row exactly")
+    used: Any = slice(None) if is_used.all() else is_used
+    codes = [own[used] for own in fit.codes]
+    nested = [[is_nested(own, one.codes[used]) for own in codes] for one in clusters]
+    paid = [own for j, own in enumerate(codes) if not any(flags[j] for flags in nested)]
+    meat = meat_of(sandwich, kind, fit.loss, clusters, rank(paid) if paid else 1)
+    if kind == "classical":
+        return meat
+    pairs = zip(clusters, nested, strict=True)
+    unseen = [unseen_in_clusters(fit, sandwich, one, flags) for one, flags in pairs]
+    return meat._replace(unseen=(*meat.unseen, *(unseen or [unseen_in_rows(fit, sandwich)])))
+
+
+def _singletons(codes: list[np.ndarray], repeats: np.ndarray) -> np.ndarray:
     """The rows that are alone in a level, or become so without the others (Correia 2015)."""
-    times, before = np.where(counts > 1, 2.0, 1.0), np.inf
+    times, before = np.where(repeats > 1, 2.0, 1.0), np.inf
     while (left := int(np.count_nonzero(times))) < before:
         before = left
         for own in codes:
             if (alone := np.bincount(own, times) == 1).any():
                 times[alone[own]] = 0
     return times == 0
-
-
-def _is_nested(codes: np.ndarray, clusters: np.ndarray) -> bool:
-    one = np.zeros(codes.max() + 1, np.intp)
-    one[codes] = clusters
-    return bool((one[codes] == clusters).all())

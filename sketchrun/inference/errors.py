@@ -15,6 +15,7 @@ from sketchrun.fitting.rank import moves_intercept
 from sketchrun.inference.conventions import Meat, meat_of
 from sketchrun.inference.sandwich import Sandwich
 from sketchrun.inference.sketched import of_sketch
+from sketchrun.inference.weights import Weights
 from sketchrun.linalg.cholesky import Factor
 from sketchrun.model.errors import INTERCEPT, Errors
 from sketchrun.objective import LossProgram
@@ -42,7 +43,7 @@ def with_errors(result: Result, kind: str, fits: list[Fit], request: Request) ->
         else:
             loss, clusters = problem.terms().loss, data.labels.get("cluster", ())
             each = _sandwiches(fit, kind)
-            models = ((rows, meat_of(rows, kind, loss, data.count, clusters)) for rows in each)
+            models = ((rows, meat_of(rows, kind, loss, clusters)) for rows in each)
         for rows, meat in models:
             stderr, unknown = _stderr_of(fit.instance, rows, meat)
             found.append(stderr[: len(result.names) + (result.intercept is not None)])
@@ -53,7 +54,7 @@ def with_errors(result: Result, kind: str, fits: list[Fit], request: Request) ->
     if new := [name for name in names[unknown] if name not in result.unidentified]:
         what = "this sketch" if kind == "sketch" else "the data"
         notes.append(f"no standard error for {listed_names(new)}, which {what} does not determine")
-    notes += notes_on_errors(data, kind, names[np.isnan(stderr).any(axis=1) & ~unknown])
+    notes += notes_on_blanks(meat, names[np.isnan(stderr).any(axis=1) & ~unknown])
     if kind != "sketch":
         result = replace(result, rank=rows.factor.rank, unidentified=tuple(names[unknown]))
     stderr = stderr.reshape(-1, *result.coefficients.shape[1:])
@@ -81,24 +82,17 @@ def _stderr_of(instance: Instance, rows: Sandwich, meat: Meat) -> tuple[np.ndarr
     return np.where(unknown[:, None], np.nan, np.column_stack(columns)), unknown
 
 
-def notes_on_errors(
-    data: Dataset, kind: str, negative: Sequence[str] | np.ndarray
-) -> Iterator[str]:
-    if len(negative):
-        which = listed_names(list(negative))
-        yield f"no standard error for {which}: the two-way variance is negative"
-    if kind != "sketch" and data.weights is not None and not (data.weights % 1 == 0).all():
-        yield (
-            f"the errors take a weight for how often its row occurs, {data.count:,.6g} rows in "
-            "all; for survey or precision weights, cluster by a column that numbers the rows"
-        )
+def notes_on_blanks(meat: Meat, names: Sequence[str] | np.ndarray) -> Iterator[str]:
+    """Why these coefficients, which the data determines, have no error."""
+    if len(names):
+        yield f"no standard error for {listed_names(list(names))}: {meat.why_blank}"
 
 
 def _sandwiches(fit: Fit, kind: str) -> Iterator[Sandwich]:
     """A sandwich for each model that was fitted apart, on centred columns given an intercept."""
     data, program, x = fit.instance.data, fit.instance.program, fit.solution.x
     A, ones = data.centred if data.intercept else data.matrix, (data.zeros() + 1)[:, None]
-    counts = ones if data.weights is None else data.weights[:, None]
+    weights = Weights.of(data)
     factor = _known_factor(fit)
     for columns, part in program.each_model() if isinstance(program, LossProgram) else [(0, None)]:
         own = x[:, None] if part is None else x[:, columns]
@@ -106,7 +100,7 @@ def _sandwiches(fit: Fit, kind: str) -> Iterator[Sandwich]:
             slope, curvature = _residuals(data, columns, own[: A.shape[1]]), ones
         else:
             slope, curvature = _derivatives(part, own, kind)
-        rows = Sandwich(A, data.intercept, slope, curvature, counts, factor)
+        rows = Sandwich(A, data.intercept, slope, curvature, weights, factor)
         factor = rows.factor if curvature is ones else None
         if not program.constraint.is_everything:
             _require_inactive(fit.instance, rows, own[: A.shape[1]])
@@ -157,7 +151,8 @@ def _require_inactive(instance: Instance, rows: Sandwich, x: np.ndarray) -> None
     """Raise InputError unless a Newton step that ignores the set gains nothing and stays in it."""
     gradient = rows.gradient()
     steps = (rows.inverse_root @ gradient).reshape(x.shape[1], -1)[:, : len(x)]
-    scale = (rows.counts * rows.slope**2).sum() / (rows.counts * rows.curvature).sum()
+    weights = rows.weights.column
+    scale = (weights * rows.slope**2).sum() / (weights * rows.curvature).sum()
     size = np.sum((x.T * rows.A.column_norms) ** 2)
     is_flat = gradient @ gradient <= TOLERANCE * scale * instance.data.count + TOLERANCE**3 * size
     if not (is_flat and all(map(instance.program.constraint.contains, x.T - steps))):

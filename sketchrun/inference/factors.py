@@ -149,6 +149,13 @@ def compact(codes: np.ndarray) -> np.ndarray:
     return codes if used.all() else (used.cumsum() - 1)[codes]
 
 
+def is_nested(codes: np.ndarray, clusters: np.ndarray) -> bool:
+    """Whether each level lies within one cluster."""
+    one = np.zeros(codes.max() + 1, np.intp)
+    one[codes] = clusters
+    return bool((one[codes] == clusters).all())
+
+
 def _components(first: np.ndarray, second: np.ndarray) -> int:
     """How many connected groups the levels of two factors form. `second` has more of them."""
     one = np.zeros(second.max() + 1, np.intp)

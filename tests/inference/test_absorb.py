@@ -125,7 +125,8 @@ def test_weights_offsets_and_units(target):
     weights, offset = PANEL.index.to_numpy() % 3, np.cos(PANEL.index.to_numpy())
     rows, far = PANEL.index.repeat(weights), PANEL.assign(b=PANEL.b * 1e-6 + 1)
     expected = fit(PANEL.loc[rows], target, offset=offset[rows], cluster="firm").table
-    result = fit(far, target, weights=weights, offset=offset, cluster="firm", standardize=True)
+    keys = {"weights": weights, "frequency_weights": True, "standardize": True}
+    result = fit(far, target, offset=offset, cluster="firm", **keys)
     np.testing.assert_allclose(result.table.statistic, expected.statistic, rtol=1e-7)
     errors = result.predict(far.loc[rows], offset[rows]) - PANEL[target][rows]
     assert np.abs(errors.groupby(PANEL.firm[rows]).sum()).max() < 1e-6

@@ -108,12 +108,12 @@ def test_several_targets(problem):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("problem", ["least_squares", "gamma"])
-def test_a_weight_repeats_its_row(kind, problem):
+def test_a_frequency_weight_repeats_its_row(kind, problem):
     weights, options = (np.arange(len(A)) % 4) * (ONE != 3), KINDS[kind][0]
     rows = np.arange(len(A)).repeat(weights)
     repeated = {k: np.array(v).T[rows] if k == "cluster" else v for k, v in options.items()}
     np.testing.assert_allclose(
-        stderr(A, VISITS + 1, problem, weights=weights, **options),
+        stderr(A, VISITS + 1, problem, weights=weights, frequency_weights=True, **options),
         stderr(A.iloc[rows], VISITS[rows] + 1, problem, **repeated),
         rtol=1e-8,
     )
@@ -188,8 +188,6 @@ def test_the_undetermined_are_named_and_the_others_keep_theirs(problem, standard
         ({"errors": "robst"}, "did you mean 'robust'"),
         ({"errors": "hc3", "cluster": ONE}, "not hc3"),
         ({"cluster": [ONE, TWO, ONE]}, "one or two"),
-        ({"cluster": 0 * ONE}, "one cluster only"),
-        ({"weights": np.full(len(A), 1 / len(A))}, "no degrees of freedom"),
     ],
 )
 def test_refusals(options, reason):
@@ -210,7 +208,6 @@ def test_a_constraint_that_does_not_bind_changes_nothing():
 
 def test_notes():
     assert "only 4 clusters" in solve(A, VISITS, cluster=ONE % 4).notes[0]
-    assert "survey" in solve(A, VISITS, errors="robust", weights=1.5 + 0 * ONE).notes[0]
     assert "leverage 1" in solve(A.assign(one=A.index == 5), VISITS, errors="hc3").notes[0]
 
 
