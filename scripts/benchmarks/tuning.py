@@ -31,13 +31,11 @@ def tall() -> Iterator[list[str]]:
         for correlation, share in [(0, 0.05), (0.9, 1)]:
             A, w, folds = _design(n, d, correlation, int(share * d))
             y = w + np.random.default_rng(1).normal(size=n) / 2
-            peer = (
-                "`LassoCV`",
-                partial(_lasso, A, y, folds),
-                (1e-4, 1e-6, 1e-8, 1e-10),
-            )
+            ours = partial(sketchrun.tune, A, y, folds=folds, intercept=True)
+            values = ours().table["value"].to_numpy()  # which go on beyond scikit-learn's own
+            peer = "`LassoCV`", partial(_lasso, A, y, folds, values), (1e-4, 1e-6, 1e-8, 1e-10)
             name = f"Lasso, {n:,} × {d:,}, correlation {correlation}, {share:.0%} of x non-zero"
-            yield _race(name, partial(sketchrun.tune, A, y, folds=folds, intercept=True), [peer])
+            yield _race(name, ours, [peer])
 
 
 def ridge() -> Iterator[list[str]]:
@@ -133,8 +131,9 @@ def _design(n: int, d: int, correlation: float, nonzeros: int) -> tuple[np.ndarr
     return A, (w := A @ x) / w.std(), np.arange(n) * 5 // n
 
 
-def _lasso(A: Any, y: Any, folds: Any, tol: float) -> Answer:
-    model = linear_model.LassoCV(cv=PredefinedSplit(folds), tol=tol, max_iter=10_000).fit(A, y)
+def _lasso(A: Any, y: Any, folds: Any, values: Any, tol: float) -> Answer:
+    keys = {"cv": PredefinedSplit(folds), "tol": tol, "max_iter": 10_000}
+    model = linear_model.LassoCV(alphas=values, **keys).fit(A, y)
     return model.mse_path_.mean(axis=1), model.coef_
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from time import perf_counter
 from typing import Any
@@ -21,6 +22,7 @@ from sketchrun.data.dataset import Dataset
 from sketchrun.data.prepare import prepare
 from sketchrun.data.source import Source
 from sketchrun.fitting import Request
+from sketchrun.intake.memory import InMemory
 from sketchrun.linalg.distributed import is_dask
 from sketchrun.methods import Draw
 from sketchrun.objective import Problem
@@ -28,9 +30,11 @@ from sketchrun.sketches.sparse import CountSketch
 from sketchrun.solvers import Solver
 from sketchrun.tuning import Folds, Grid, Paths, Tuning, solve_paths, tuned
 from sketchrun.tuning.choosing import Scores
+from sketchrun.tuning.extending import extended
 from sketchrun.tuning.folds import MOST_FOLDS
 from sketchrun.tuning.grid import Key, key_of
 from sketchrun.tuning.routes import leave_one_out
+from sketchrun.tuning.units import is_free_of_units
 
 VALUES, FOLDS = 100, 5
 _MOST_VALUES = 10_000
@@ -47,7 +51,7 @@ def tune(
     folds: Any = 5,
     solver: Solver | Named = "auto",
     intercept: bool | None = None,
-    standardize: bool = False,
+    standardize: bool | None = None,
     weights: Any = None,
     offset: Any = None,
     exposure: Any = None,
@@ -69,12 +73,14 @@ def tune(
         under that key gives the `values`.
     values : int or sequence of float, optional
         How many, by default 100, or which. With an ℓ1 term they start at the least λ that makes
-        every coefficient zero.
+        every coefficient zero. Unless they are listed, more follow until the best is inside the
+        grid, or the fit no longer changes.
     folds : int, array, str, "loo" or None, default 5
         So many at random, stratified for labels; a fold's label for each row, or the frame's column
         that holds them, which is then no feature; each row by itself; or none, for the path alone.
-    standardize : bool, default False
-        As for `solve`. Each training set has its own means and scales.
+    standardize : bool, optional
+        As for `solve`, but by default a frame is standardised unless the values are listed, or the
+        problem has a bound in the columns' units. Each training set has its own means and scales.
     rng : Generator or int, optional
         The source of the folds. By default the seed 0.
 
@@ -104,7 +110,7 @@ def tune(
         A,
         y,
         intercept,
-        standardize,
+        bool(standardize),
         weights=weights,
         offset=offset,
         exposure=exposure,
@@ -115,7 +121,8 @@ def tune(
     filled, key, listed = with_placeholder(Node.of(problem, "problem"))
     posed = part_of("problem", filled.plain() if key else problem)
     parts = source, posed, part_of("solver", solver or "auto")
-    return tune_parts(*parts, key, listed if values is None else values, folds, seed, began)
+    values = listed if values is None else values
+    return tune_parts(*parts, key, values, folds, seed, began, may_standardize=standardize is None)
 
 
 def tune_parts(
@@ -128,10 +135,13 @@ def tune_parts(
     seed: int,
     began: float,
     read: Read | None = None,
+    *,
+    may_standardize: bool,
 ) -> Tuning:
     """Tune a problem that is given as parts, for both `tune` and the command line.
 
     A column of `folds` is the source's to read. `read` is its data, if it has been read.
+    `may_standardize` says that the user has left `standardize` out.
     """
     values = checked_values(VALUES if values is None else values)
     with placed(problem.node):
@@ -145,24 +155,30 @@ def tune_parts(
     data, prepared = read or unprepared(source, problem.part, seed)
     if "absorb" in data.labels:
         raise InputError("tune cannot absorb a factor; make it a feature with `categorical`")
+    is_count = isinstance(values, int)
+    is_unasked = may_standardize and is_count and data.is_table
+    is_unasked = is_unasked and is_free_of_units(source.part, problem.part, key)
+    if is_unasked:
+        data, prepared = _standardized_unasked(source, problem.part, seed, data)
     is_loo = isinstance(folds, str) and folds == "loo"
     split = _folds(data, None if is_loo else folds, seed)
     request = Request(None, Draw(CountSketch(), seed), solver.part)
     with placed(problem.node), np.errstate(all="ignore"):
         whole = prepared(data)
-        is_count = isinstance(values, int)
+        if is_unasked and problem.part.is_kernel:
+            # Scales of their own would give each fold its own kernel, and spoil the shared route.
+            data, prepared = whole, _as_it_is
         if is_count:
             grid = Grid.usual(problem.part, key, values, whole)
         else:
             grid = Grid.of(problem.part, key, values)
         paths = Paths(data, prepared, whole, grid, split.usable_on(data))
+    validate = partial(_by_folds, request.seeded)
     if is_loo:
-        paths, scores = _leave_one_out(paths, request.seeded)
-    else:
-        solve_paths(paths, request.seeded)
-        scores = Scores.of(paths)
+        validate = partial(_leave_one_out, request.seeded, is_unasked or not whole.standardized_by)
+    paths, scores = extended(paths, validate) if is_count else validate(paths)
     report("certifying the choice")
-    return tuned(paths, scores, grid.values if is_count else values, request, began)
+    return tuned(paths, scores, paths.grid.values if is_count else values, request, began)
 
 
 def unprepared(source: Choice[Source], problem: Problem, seed: int) -> Read:
@@ -172,15 +188,41 @@ def unprepared(source: Choice[Source], problem: Problem, seed: int) -> Read:
     part = source.part.model_copy(update={"intercept": "auto" if asked is None else asked})
     source = replace(source, part=part)
     if not part.standardize:
-        return dataset_of(source, problem, seed), lambda data: data
+        return dataset_of(source, problem, seed), _as_it_is
     features = (part.random_features, part.gamma) if part.random_features else None
     plain = part.model_copy(update={"standardize": False, "random_features": None})
     data = dataset_of(replace(source, part=plain), problem, seed)
     return data, lambda own: prepare(own, False, True, features, stream(seed, "features"))
 
 
-def _leave_one_out(paths: Paths, solver: Solver) -> tuple[Paths, Scores]:
-    n, found = paths.data.matrix.shape[0], leave_one_out(paths, solver)
+def _as_it_is(data: Dataset) -> Dataset:
+    return data
+
+
+def _standardized_unasked(
+    source: Choice[Source], problem: Problem, seed: int, data: Dataset
+) -> Read:
+    """A table that was read to be fitted as it is, but is to be standardised."""
+    if not data.intercept:  # a constant column stood for it, which centring will take away
+        part = source.part.model_copy(update={"intercept": True})
+        data = dataset_of(replace(source, part=part), problem, seed)
+    way_back = "standardize=False" if isinstance(source.part, InMemory) else "`standardize: false`"
+    note = (
+        "the columns were standardised, so that their units do not matter; the coefficients are in "
+        f"the data's own units, and {way_back} fits the columns as they are"
+    )
+    return replace(data, notes=(*data.notes, note)), partial(prepare, standardize=True)
+
+
+def _by_folds(solver: Solver, paths: Paths) -> tuple[Paths, Scores]:
+    solve_paths(paths, solver)
+    return paths, Scores.of(paths)
+
+
+def _leave_one_out(solver: Solver, shares_scales: bool, paths: Paths) -> tuple[Paths, Scores]:
+    """Leave out each row: by the leverages if all fits may share the columns' scales."""
+    n = paths.data.matrix.shape[0]
+    found = leave_one_out(paths, solver) if shares_scales else None
     if found and (found.is_sound.all() or n > MOST_FOLDS):
         certified = found.is_sound & paths.certified[0].all(axis=1)
         return paths, Scores(found.losses.mean(axis=1), found.stderr, certified)
@@ -189,7 +231,8 @@ def _leave_one_out(paths: Paths, solver: Solver) -> tuple[Paths, Scores]:
             f"folds: leaving each of {n:,} rows out takes a path for each, except for ridge with "
             "no set and without standardize; give a number of folds, such as 10"
         )
-    paths = replace(paths, folds=Folds.of_cells(np.arange(n)).usable_on(paths.data))
+    folds = Folds.of_cells(np.arange(n)).usable_on(paths.data)
+    paths = replace(paths, folds=folds, gram_parts=None)
     solve_paths(paths, solver)
     return paths, Scores.of(paths, is_by_row=True)
 

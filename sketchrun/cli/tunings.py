@@ -58,7 +58,9 @@ def tune(
             config = options._replace(problem=kind).load(source)
         point, key, listed = one_path(config)
         parts = point.data, point.problem, point.solver
-        tuning = tune_parts(*parts, key, listed if grid is None else grid, split, seed, began, read)
+        grid = listed if grid is None else grid
+        is_unsaid = "standardize" not in point.data.part.model_fields_set
+        tuning = tune_parts(*parts, key, grid, split, seed, began, read, may_standardize=is_unsaid)
     for note in tuning.notes:
         say(for_source(note, source))
     problem = point.problem.values["kind"]

@@ -67,6 +67,8 @@ class Dataset:
     test: Dataset | None = None
     notes: tuple[str, ...] = ()
     """What the user should be told about the reading, such as how many rows were dropped."""
+    is_table: bool = False
+    """Whether it came as a frame or a file with columns, and not as a bare matrix."""
     intercept: bool = False
     standardized_by: tuple[np.ndarray, np.ndarray] | None = None
     """The mean and the scale that were taken out of each column."""

@@ -41,7 +41,7 @@ class Tuning:
     outputs : tuple of str
         The classes, or the names of several targets.
     notes : tuple of str
-        What else to know, such as that the best value is at an end of the grid.
+        What else to know, such as that the columns were standardised.
 
     Examples
     --------
@@ -78,6 +78,15 @@ class Scores:
     loss: np.ndarray
     stderr: np.ndarray
     certified: np.ndarray
+    is_complete: bool = False
+    """Whether values beyond the grid are known to change nothing."""
+
+    @property
+    def best(self) -> int:
+        """The index of the least loss: of the certified values, if there are any."""
+        (candidates,) = np.nonzero(self.certified | ~self.certified.any())
+        loss = np.nan_to_num(self.loss[candidates], nan=np.inf, posinf=np.inf)
+        return int(candidates[loss.argmin()])
 
     @staticmethod
     def of(paths: Paths, is_by_row: bool = False) -> Scores:
@@ -100,11 +109,11 @@ def tuned(paths: Paths, scores: Scores, order: Any, request: Request, began: flo
     if np.isnan(scores.loss).all():
         return replace(tuning, notes=(*paths.whole.notes, *tuning.notes))
     loss = np.nan_to_num(scores.loss, nan=np.inf, posinf=np.inf)
-    is_candidate = scores.certified if scores.certified.any() else ~scores.certified
-    best = int(np.flatnonzero(is_candidate)[loss[is_candidate].argmin()])
+    best = scores.best
+    is_candidate = scores.certified == scores.certified[best]
     is_as_good = loss <= loss[best] + np.nan_to_num(scores.stderr[best])
     simplest = int(np.argmax(is_candidate & is_as_good))
-    notes, results = (*tuning.notes, *_notes_on_choice(paths, loss, best)), {}
+    notes, results = (*tuning.notes, *_notes_on_choice(paths, scores, loss)), {}
     for value in {best, simplest}:
         fits = fits_of(_instances_at(paths, value, request), request)
         result = result_of(paths.whole, fits, request, began)
@@ -168,8 +177,8 @@ def _notes_on_certificates(certified: np.ndarray) -> Iterator[str]:
         yield f"{where} a fit is not certified, or has no optimum; {fate}"
 
 
-def _notes_on_choice(paths: Paths, loss: np.ndarray, best: int) -> Iterator[str]:
-    key, values = paths.grid.key, paths.grid.values
+def _notes_on_choice(paths: Paths, scores: Scores, loss: np.ndarray) -> Iterator[str]:
+    key, values, best = paths.grid.key, paths.grid.values, scores.best
     if loss.min() < loss[best]:
         yield f"the loss is lower at {key} = {values[loss.argmin()]:.4g}, which is not certified"
     if len(values) == 1 or 0 < best < len(values) - 1:
@@ -178,6 +187,8 @@ def _notes_on_choice(paths: Paths, loss: np.ndarray, best: int) -> Iterator[str]
     note = f"the best {key} is the {end}, at an end of the grid"
     if not paths.models[0, best, :-1].any():
         yield f"{note}: no column improves the prediction"
+    elif scores.is_complete:
+        yield f"the best {key} is the {end}, and a {beyond} one would no longer change the fit"
     else:
         hint = ", or standardize" * (bool(best) and not paths.whole.standardized_by)
         yield note if not values[best] else f"{note}; try {beyond} values{hint}"

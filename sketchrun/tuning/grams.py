@@ -63,7 +63,11 @@ class Grams:
                         _fill(out, part, beside[rows], own[rows] * column[rows], is_single)
             return found
 
-        self.parts = batch.total(on, least_rows=_GRAM_ROWS * min(len(parts), 8))
+        known = None if curvatures else batch.paths.gram_parts
+        least_rows = _GRAM_ROWS * min(len(parts), 8)
+        self.parts = batch.total(on, least_rows=least_rows) if known is None else known
+        if not curvatures:
+            batch.paths.gram_parts = self.parts
 
     def held_out(self, split: int) -> np.ndarray:
         """The Gram matrix of a split's test rows."""

@@ -28,6 +28,8 @@ Key = Literal["lambda", "radius"]
 
 _DEPTH, _WIDE_DEPTH = 1e-3, 1e-2
 """The last λ as a share of the first. With more columns than rows, a smaller one interpolates."""
+_UNLIKE_UNITS = 10
+"""A column whose spread is up to this many times too small still enters within that depth."""
 _RIDGE_TOP = 10
 """Ridge's first λ over the Hessian's trace: hardly any fit is left there."""
 _RIDGE_BOTTOM = 1e-4
@@ -53,6 +55,15 @@ class Grid:
         grid = Grid(problem, key, np.ones(1))
         return Grid.of(problem, key, (_penalties if key == "lambda" else _radii)(grid, count, data))
 
+    def beyond(self, end: int, decades: float, most: int) -> Grid:
+        """At most so many values past the end 0 or −1, spaced as there unless they are too few."""
+        last, inner = self.values[end], self.values[-2 if end else 1]
+        step = np.log10(last / inner)
+        count = int(np.ceil(decades / abs(step)))
+        if count > most:
+            step, count = np.sign(step) * decades / most, most
+        return Grid.of(self.problem, self.key, last * 10 ** (step * np.arange(1, count + 1)))
+
     def at(self, value: float) -> Any:
         """The problem at one value."""
         problem, key = self.problem, "lambda_" if self.key == "lambda" else "radius"
@@ -75,13 +86,43 @@ def key_of(problem: Problem) -> Key:
 
 def least_zeroing(problem: Any, data: Dataset) -> float:
     """The least λ at which the ℓ1 term holds every coefficient that it weighs at zero."""
-    program = _as_loss(problem, data)
+    return problem.lambda_ * float(_entries(_as_loss(problem, data)).max())
+
+
+def reach_of(grid: Grid, data: Dataset) -> float:
+    """How far down an ℓ1 term's λ must go for the column in the smallest units to have its turn.
+
+    Infinite for other grids: ridge's and a ball's span the units of all columns from the start.
+    """
+    if grid.key != "lambda" or not grid.at(1.0).terms().penalty.l1:
+        return np.inf
+    program = _as_loss(grid.at(1.0), data)
+    factors = np.broadcast_to(program.penalty.factors, program.d)
+    spreads = np.where(factors > 0, _spreads(data) / nonzero(factors), 0.0)
+    shown = spreads > 0
+    if not shown.any() or spreads.max() <= _UNLIKE_UNITS * spreads[shown].min():
+        return np.inf
+    top = (_entries(program)[shown] / spreads[shown]).max()  # were all columns of spread 1
+    return float(_UNLIKE_UNITS * _depth(program) * top * spreads[shown].min()) or np.inf
+
+
+def _entries(program: LossProgram) -> np.ndarray:
+    """For each column, the multiple of the ℓ1 term below which it would enter the null model."""
     gradient = program.sums(*_null_fit(program)).lifted
     lower, upper = program.constraint.coordinate_bounds()
     slopes = np.maximum(-gradient.T * (upper > 0), gradient.T * (lower < 0)).max(axis=0)
     level = program.penalty.l1 * program.penalty.factors
-    shares = np.where(level > 0, slopes / nonzero(np.asarray(level)), 0.0)
-    return problem.lambda_ * float(shares.max())
+    return np.where(level > 0, slopes / nonzero(np.asarray(level)), 0.0)
+
+
+def _depth(program: LossProgram) -> float:
+    n, d = program.A.shape
+    return _DEPTH if n >= d else _WIDE_DEPTH
+
+
+def _spreads(data: Dataset) -> np.ndarray:
+    """Each column's root mean square, about its mean if there is an intercept."""
+    return data.column_deviations if data.intercept else data.matrix.column_norms / data.count**0.5
 
 
 def _penalties(grid: Grid, count: int, data: Dataset) -> np.ndarray:
@@ -90,10 +131,10 @@ def _penalties(grid: Grid, count: int, data: Dataset) -> np.ndarray:
     if not (program.penalty.l1 or program.penalty.l2):
         raise InputError("penalty_weights leaves every column free, so lambda changes nothing")
     if program.penalty.l1:
-        is_smooth, (n, d) = program.loss.smooth, program.A.shape
+        is_smooth = program.loss.smooth
         # A hair above, or rounding would leave one coefficient at 1e-17.
         top = least_zeroing(problem, data) * (1 + (1e3 * EPS if is_smooth else 1e-6)) or 1.0
-        return np.geomspace(top, top * (_DEPTH if n >= d else _WIDE_DEPTH), count)
+        return np.geomspace(top, top * _depth(program), count)
     x, dual = _null_fit(program)
     sums = program.sums(x, dual)
     # The curvature of the parabola that has the null model's value and slope, and touches zero.
@@ -101,10 +142,7 @@ def _penalties(grid: Grid, count: int, data: Dataset) -> np.ndarray:
     curvature = curvature * program.A.shape[0] or program.weight * data.count
     if problem.is_kernel:
         return curvature * np.geomspace(1, _RIDGE_BOTTOM / data.count, count)
-    if data.intercept:
-        spread = data.column_deviations
-    else:
-        spread = data.matrix.column_norms / data.count**0.5
+    spread = _spreads(data)
     factors = np.broadcast_to(program.penalty.l2 * program.penalty.factors, len(spread))
     shown = (spread > 0) & (factors > 0)
     diagonal = curvature * spread[shown] ** 2 / factors[shown] if shown.any() else np.ones(1)

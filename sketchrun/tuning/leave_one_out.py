@@ -66,9 +66,11 @@ def _tall(batch: Batch, l2: np.ndarray, per_row: np.ndarray, keeps: bool) -> Any
         solver.inverses,
         solver.conditions(l2),
     )
-    centre, moments = model.centre @ solver.V, solver.V.T @ model.moments
+    centre = (model.centre + batch.means[0] * batch.gains[0]) @ solver.V
+    moments = solver.V.T @ model.moments
     intercept_leverage, y_mean = batch.intercept / model.weight, model.target_centre
     is_single = batch.paths.data.weights is None and batch.d >= _MANY and not batch.A.is_sparse
+    is_single = is_single and not batch.is_standardized
     is_single = is_single and suits_single(model, conditions.max(), _WELL_CONDITIONED)
     if is_single:
         D = inverses(l2 - per_row)

@@ -32,6 +32,8 @@ class Paths:
     """All the rows, prepared."""
     grid: Grid
     folds: Folds
+    gram_parts: np.ndarray | None = None
+    """The folds' Gram matrices, once they are formed. They serve further values too."""
 
     def __post_init__(self) -> None:
         self.problems = [self.grid.at(value) for value in self.grid.values]

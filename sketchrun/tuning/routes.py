@@ -33,9 +33,11 @@ def solve_paths(paths: Paths, solver: Solver) -> None:
 
 
 def leave_one_out(paths: Paths, solver: Solver, keeps_residuals: bool = False) -> LeftOut | None:
-    """The exact leave-one-out errors of paths without folds, or None if leverages give none."""
-    is_plain_squares = paths.loss.is_quadratic and not paths.whole.standardized_by
-    if type(solver) is not Auto or not is_plain_squares:
+    """The exact leave-one-out errors of paths without folds, or None if leverages give none.
+
+    Standardised columns keep the scales of all the rows.
+    """
+    if type(solver) is not Auto or not paths.loss.is_quadratic:
         return None
     with np.errstate(all="ignore"), _without_kernel(paths) as own:
         if not (can_share(own) and is_ridge((batch := Batch(own)).terms(0))):
@@ -61,7 +63,7 @@ def _without_kernel(paths: Paths) -> Iterator[Paths]:
         return
     program = paths.problems[0].program(paths.data)
     basis = program.complete_basis()
-    data = replace(paths.data, A=program.A.dot(basis), names=(), test=None)
+    data = replace(paths.data, A=program.A.dot(basis), names=(), test=None, standardized_by=None)
     grid = replace(paths.grid, problem=paths.grid.problem.model_copy(update={"kernel": None}))
     yield (own := Paths(data, paths.prepare, data, grid, paths.folds))
     paths.gaps, paths.sums, paths.models[:, :, -1] = own.gaps, own.sums, own.models[:, :, -1]

@@ -79,7 +79,8 @@ def test_the_grid_starts_at_the_least_lambda_with_no_coefficient(problem, y):
 
 def test_a_ball_ends_at_the_free_fit_and_an_end_of_the_grid_is_named():
     path = tune(A, Y, "lasso", values=5)
-    assert_allclose(path.coefficients[:, -1], np.linalg.lstsq(A, Y)[0], atol=1e-7)
+    free = np.linalg.lstsq(np.column_stack([A, np.ones(200)]), Y)[0]
+    assert_allclose(path.coefficients[:, -1], free[:-1], atol=1e-7)
     assert not any("end of the grid" in note for note in tune(A, Y, values=20).notes)
     assert "the smallest, at an end of the grid" in tune(A, Y, values=[2, 1]).best.notes[-1]
     assert "the largest, at an end of the grid" in tune(A, Y, "lasso", values=[0.1, 0.2]).notes[-1]
