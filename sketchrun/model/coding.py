@@ -1,6 +1,8 @@
 """From a table to numbers, by a schema's levels: the same for training rows and for new ones."""
 
+import re
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +11,15 @@ from scipy import sparse
 from sketchrun.core.errors import unknown
 from sketchrun.tables.cells import NO_ROWS, Cells
 from sketchrun.tables.faults import Fault, number_faults, word_fault
-from sketchrun.tables.spelling import GAPS, OTHER_MARK, Value, as_level, number_of, spelled
+from sketchrun.tables.spelling import (
+    GAPS,
+    OTHER_MARK,
+    Value,
+    as_level,
+    moment_of,
+    number_of,
+    spelled,
+)
 from sketchrun.tables.table import Table, map_threaded, stacked
 
 Levels = Mapping[int, Sequence[Value]]
@@ -117,26 +127,52 @@ def _column(cells: Cells, levels: Sequence[Value] | None) -> tuple[Any, Fault | 
 def level_indices(cells: Cells, levels: Sequence[Value]) -> np.ndarray:
     """The index of each row's level, or a negative number for a gap or an unseen level.
 
-    Two texts are one level only if they are spelled alike, but for the decimal mark. A number is
-    also the text that spells it, if only one does: formats differ in which of the two they keep.
+    Formats differ in how they spell a number or a date, so a cell that is no level as it stands is
+    the level of the same value, if there is just one.
     """
     index = {level: k for k, level in enumerate(levels)}
     found = [as_level(cell, cells.missing) for cell in cells.unique()]
     if others := {cell for cell in found if cell is not None and cell not in index}:
-        by_number: dict[Any, list[int]] = {}
+        by_value: dict[Any, list[int]] = {}
         for k, level in enumerate(levels):
-            by_number.setdefault(number_of(level), []).append(k)
+            by_value.setdefault(_value_of(level), []).append(k)
+        by_value.pop(None, None)
+        is_padded = _have_fixed_decimals(levels) or _have_fixed_decimals(found)
         for cell in others:
-            alike = by_number.get(number, []) if (number := number_of(cell)) is not None else []
-            if isinstance(cell, str) and not isinstance(number, bool):
-                alike = [k for k in alike if _is_spelling(cell, levels[k], cells.mark)]
+            value = _value_of(cell)
+            alike = by_value.get(value, [])
+            if isinstance(cell, str) and not isinstance(value, bool | datetime):
+                alike = [k for k in alike if _is_spelling(cell, levels[k], cells.mark, is_padded)]
             is_gap = isinstance(cell, str) and cell.lower() in GAPS
             index[cell] = alike[0] if len(alike) == 1 else GAP if is_gap else UNSEEN
     indices = [GAP if cell is None else index[cell] for cell in found]
     return np.array(indices, np.intp)[cells.inverse]
 
 
-def _is_spelling(cell: str, level: Value, mark: str) -> bool:
-    if isinstance(level, str):
-        return cell.replace(",", ".") == level.replace(",", ".")
-    return OTHER_MARK[mark] not in cell
+def _value_of(level: Value) -> Any:
+    number = number_of(level)
+    return moment_of(level) if number is None else number
+
+
+def _have_fixed_decimals(values: Sequence[Value | None]) -> bool:
+    """Whether a format has filled several numbers up with zeros, as in 0.25, 0.50 and 1.00."""
+    texts = [value for value in values if isinstance(value, str)]
+    decimals = {len(re.split("[.,]", text)[-1]) if re.search("[.,]", text) else 0 for text in texts}
+    return len(texts) > 1 and len(decimals) == 1 and 0 not in decimals
+
+
+def _is_spelling(cell: str, level: Value, mark: str, is_padded: bool) -> bool:
+    """Whether a text and a level of the same number are one level.
+
+    Codes such as 007 and 7, or 250.1 and 250.10, are different things, and are kept apart.
+    """
+    if not isinstance(level, str):
+        return OTHER_MARK[mark] not in cell
+    cell, level = cell.replace(",", "."), level.replace(",", ".")
+    if cell == level:
+        return True
+    has_same_start = cell.partition(".")[0] == level.partition(".")[0]
+    is_whole = not float(cell) % 1
+    # 1.000 may be a thousand, where the mark is a comma.
+    has_three_decimals = any(len(text.partition(".")[2]) == 3 for text in (cell, level))
+    return has_same_start and (is_padded or (is_whole and not has_three_decimals))

@@ -119,15 +119,18 @@ def _advice_on_gaps(faults: list[Fault], place: Place, rows: int, drops: bool, i
     if is_new:
         fix = "fill it in" if faults[0].kind == "gap" else "correct it"
         return f"{fix}, leave such rows unpredicted with {dropping}, or fit with {filling}"
-    if empty := [
-        fault.place.name for fault in faults if fault.is_feature and fault.size == rows > 1
-    ]:
-        return place.dropping(*empty)
+    if any(fault.is_feature and fault.size == rows > 1 for fault in faults):  # nothing to fill with
+        return place.dropping(*mostly_empty(faults, rows))
     if not any(fault.is_feature for fault in faults):
         return f"fill it in, or leave out such rows with {dropping}"
     advice = f"keep such rows with {filling}, which gives a gap its column's mean"
     if empty := mostly_empty(faults, rows):
-        return f"{advice}, or {place.dropping(*empty)}"
+        rest = (
+            ""
+            if drops or len(empty) == len(faults)
+            else f", and the rows with other gaps with {dropping}"
+        )
+        return f"{advice}, or {place.dropping(*empty)}{rest}"
     most = max(fault.size for fault in faults)
     count = f"{'at least ' * (len(faults) > 1)}{most:,} of {counted(rows, 'row')}"
     return advice if drops else f"{advice}, or leave out {count} with {dropping}"

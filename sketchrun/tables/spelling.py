@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from datetime import datetime
 from functools import cache
 from unicodedata import normalize
 
@@ -33,6 +34,8 @@ FLOAT = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
 """The pattern of a number as programs write it, in lower case."""
 _ANY_NUMBER = re.compile("|".join([*NUMBER.values(), "^[-+]?inf(inity)?$", "^(true|false)$"]), re.I)
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.I | re.ASCII)
+_YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)(?P<time>|[T ].+)")
+_DAY_FIRST = re.compile(r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})(?P<time>|[T ].+)")
 
 
 def is_number(cell: str) -> bool:
@@ -52,6 +55,17 @@ def number_of(value: Value) -> int | float | None:
     if len(value) > 99 or not _PLAIN.fullmatch(value):
         return {"true": True, "false": False}.get(value.lower())
     return int(value) if value.lstrip("+-").isdigit() else float(value.replace(",", "."))
+
+
+def moment_of(value: Value) -> datetime | None:
+    """The date or the time that a level spells, where the order of day and month is sure."""
+    if not isinstance(value, str):
+        return None
+    if found := _YEAR_FIRST.fullmatch(value) or _DAY_FIRST.fullmatch(value):
+        day = f"{found['year']}-{int(found['month']):02}-{int(found['day']):02}"
+        with suppress(ValueError):
+            return datetime.fromisoformat(day + found["time"])
+    return None
 
 
 def spelled(value: Value) -> str:

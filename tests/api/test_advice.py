@@ -71,8 +71,11 @@ def test_no_such_note_where_something_else_does_its_work():
 
 
 @pytest.mark.parametrize(("keys", "is_advised"), [("", True), (", intercept: false", False)])
-def test_a_config_that_is_silent_on_the_intercept_is_advised(cli, keys, is_advised):
-    write("a.yaml", f"{{data: {{dataset: diabetes{keys}}}, problem: least_squares}}")
+def test_a_config_of_a_bare_matrix_that_is_silent_on_the_intercept_is_advised(
+    cli, keys, is_advised
+):
+    np.savez("bare.npz", A=A, y=NOISE + 5)
+    write("a.yaml", f"{{data: {{file: bare.npz{keys}}}, problem: least_squares}}")
     assert ("set `intercept: true`" in cli("solve", "a.yaml").err) == is_advised
 
 

@@ -210,7 +210,7 @@ def test_a_config_poses_the_same_problems(cli, kind, target, y):
     frame = pd.DataFrame(A, columns=list("abcdef"))
     frame.assign(u=Y[:, 0], v=Y[:, 1], name=NAMES, count=COUNTS).to_csv("t.csv", index=False)
     problem = posed(kind)[1]
-    data = f"{{file: t.csv, weights: count, {target}}}"
+    data = f"{{file: t.csv, weights: count, intercept: false, {target}}}"
     outcome = cli("solve", write("c.yaml", f"data: {data}\nproblem: {problem}"), "--out", "x.npy")
     assert outcome.code == 0, outcome.err
     expected = sketchrun.solve(A, y, problem, weights=COUNTS)

@@ -190,7 +190,7 @@ def test_standardising_never_changes_the_problem_silently():
     for problem in ("portfolio", "simplex"):
         with pytest.raises(sketchrun.InputError, match="standardize"):
             sketchrun.solve(A, y, problem, standardize=True)
-    fit = sketchrun.solve(A + 5, y + 9, standardize=True)
+    fit = sketchrun.solve(A + 5, y + 9, standardize=True, intercept=False)
     assert "no intercept was fitted" in fit.notes[0]
     assert fit.objective == pytest.approx(np.sum((fit.predict(A + 5) - y - 9) ** 2))
     fit = sketchrun.solve(A, y, sketchrun.Box(upper=0.1), standardize=True, intercept=True)

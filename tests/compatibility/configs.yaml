@@ -29,8 +29,8 @@ named data:
   m: 20
   problem: {kind: logistic, lambda: 0.1}
   cases:
-    diabetes: {data: {dataset: diabetes}, problem: least_squares}
-    cancer: {data: {dataset: breast_cancer, standardize: true}}
+    diabetes: {data: {dataset: diabetes, intercept: false}, problem: least_squares}
+    cancer: {data: {dataset: breast_cancer, standardize: true, intercept: false}}
 
 test rows:
   data: {dataset: digits, classes: parity, train: 200}

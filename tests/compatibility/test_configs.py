@@ -47,7 +47,8 @@ def test_a_bundled_figure(name, pinned):
 
 
 def optimum_of(**source):
-    config = {"data": source, "problem": "least_squares", "method": "full", "trials": 1}
+    config = {"problem": "least_squares", "method": "full", "trials": 1}
+    config["data"] = source | {"intercept": False}
     return sweep(config, jobs=1)["optimum"].item()
 
 

@@ -108,7 +108,12 @@ def test_a_loss(kind, data, pinned):
 ARGUMENTS = {
     "a generator": {"m": 30, "rng": lambda: np.random.default_rng(5)},
     "intercept": {"m": 30, "intercept": True},
-    "standardize": {"m": 30, "standardize": True, "problem": {"kind": "lasso", "radius": 2}},
+    "standardize": {
+        "m": 30,
+        "standardize": True,
+        "intercept": False,
+        "problem": {"kind": "lasso", "radius": 2},
+    },
     "names": {"m": 30, "problem": "NonNegative", "sketch": "Sparse-Sign", "solver": "apg"},
     "mappings": {
         "m": 120,
@@ -148,7 +153,7 @@ def test_every_kind_of_matrix_gives_one_answer(data, tmp_path):
     assert expected.intercept is None and expected.names[0] == "x1"
     mapped = np.load(tmp_path / "A.npy", mmap_mode="r")
     for matrix in (sparse.csr_matrix(A), sparse.coo_array(A), mapped, A.tolist(), pd.DataFrame(A)):
-        found = solve(matrix, list(y), m=40, rng=0)
+        found = solve(matrix, list(y), m=40, rng=0, intercept=False)
         np.testing.assert_allclose(found.coefficients, expected.coefficients)
 
 

@@ -88,7 +88,7 @@ def test_an_offset_in_parquet_files(table, folder):
     with pytest.raises(InputError, match=r"0\.parquet, row 4, column 'o': the value is missing"):
         folder(table, target="y", offset="o")
     data = folder(table, target="y", weights="w", offset=-1, drop_missing=True)
-    assert (data.offset_name, data.names[:3]) == ("o", ("a", "b", "town=Aden"))
+    assert (data.offset_name, data.names[:3]) == ("o", ("a", "b", "town=Bern"))
     assert_array_equal(gathered(data.offset), table["o"].dropna())
 
 

@@ -122,5 +122,5 @@ def test_a_persisted_target_goes_with_any_matrix(client, form):
             )
         elif form != "lazy":
             A = A.persist() if form == "persisted" else A.persist() * 1.0
-        found = solve(A, y)
+        found = solve(A, y, intercept=False)
     assert_allclose(found.coefficients, np.linalg.lstsq(M[:, :-1], 2 * M[:, -1])[0])

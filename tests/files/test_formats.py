@@ -31,7 +31,8 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 def load(path, need="number", **options):
-    return DataFile(file=path, **options).read(np.random.default_rng(0), need)
+    source = DataFile(file=path, **{"intercept": False} | options)
+    return source.read(np.random.default_rng(0), need)
 
 
 def is_the_table(data):

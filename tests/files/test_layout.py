@@ -39,7 +39,7 @@ def read(request, tmp_path, monkeypatch):
 
     def read(text, **options):
         (tmp_path / "t.csv").write_text(text, "utf-8")
-        data = DataFile(file=tmp_path / "t.csv", **{"target": -1} | options)
+        data = DataFile(file=tmp_path / "t.csv", **{"target": -1, "intercept": False} | options)
         return data.read(np.random.default_rng(0), "number")
 
     return read

@@ -178,7 +178,7 @@ def test_other_input_from_python():
         (
             np.where(A == 5, np.nan, A),
             Y,
-            "A, row 4, column 'x2': the value is missing; fill it in or leave the row out$",
+            "A, row 4, column 'x2': the value is missing; keep such rows with fill_missing=True",
         ),
         (np.ma.masked_equal(A, 5), Y, "A, row 4, column 'x2': the value is missing"),
         (sparse.csr_array(np.where(A == 5, np.inf, A)), Y, "A, row 4, column 'x2': inf"),

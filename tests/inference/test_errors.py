@@ -219,7 +219,7 @@ def test_a_saved_model_keeps_its_table(tmp_path):
     fit.save(path)
     for again in (sketchrun.load(path), pickle.loads(pickle.dumps(fit))):
         pd.testing.assert_frame_equal(again.table, fit.table, check_exact=True)
-        assert (again.rank, again.unidentified) == (9, ("lpi", "twin"))
+        assert (again.rank, again.unidentified) == (10, ("lpi", "twin"))
     members = json.loads(path.read_text())
     assert members["requires"] == []
     members["errors"]["stderr"] = [1.0]

@@ -123,7 +123,7 @@ def test_twins_are_refused_or_kept_apart_everywhere(kind):
     frame, y = pd.DataFrame({"c": ["Red", "red", "blue"] * 4}), np.resize([1.0, 2, 3], 12)
     with pytest.raises(InputError, match="'red' and 'Red' differ only in case"):
         sketchrun.solve(kind(frame), y)
-    fit = sketchrun.solve(kind(frame.astype("category")), y)
+    fit = sketchrun.solve(kind(frame.astype("category")), y, intercept=False)
     assert dict(zip(fit.names, fit.coefficients.round(9), strict=True)) == {
         "c=Red": 1,
         "c=red": 2,

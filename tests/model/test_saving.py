@@ -92,7 +92,8 @@ def saved_and_loaded(result, rows):
     json.loads(Path("first.json").read_text("utf-8"), parse_constant=refuse)
     (again := load("first.json")).save("second.json")
     assert Path("second.json").read_bytes() == Path("first.json").read_bytes()
-    for field in (field for field in fields(result) if field.compare):
+    assert again.notes == ()
+    for field in (field for field in fields(result) if field.compare and field.name != "notes"):
         then, now = getattr(result, field.name), getattr(again, field.name)
         if isinstance(then, np.ndarray | float):
             assert (np.shape(now), np.array(now).tobytes()) == (
