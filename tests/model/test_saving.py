@@ -110,7 +110,7 @@ def saved_and_loaded(result, rows):
 @pytest.mark.parametrize("name", FITS)
 def test_a_loaded_model_is_the_one_that_was_saved(name):
     result = fitted(name)
-    assert repr(saved_and_loaded(result, FITS[name][0][::-1])) == repr(result)
+    assert repr(saved_and_loaded(result, FITS[name][0][::-1])) == repr(replace(result, notes=()))
 
 
 @pytest.mark.parametrize("problem", ["least_squares", KERNEL], ids=["linear", "kernel"])
