@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sketchrun import methods
 from sketchrun.config.choices import Choice, choices, require_fit
 from sketchrun.config.node import Node, placed
 from sketchrun.config.values import build
@@ -78,7 +79,8 @@ def solve(
         As in a config, such as ``"poisson"``, ``{"kind": "logistic", "lambda": 1e-4, "l1_ratio":
         1}`` or ``L1Ball(radius=3)``.
     m : int, optional
-        Solve once, with a sketch of this size.
+        The size of the sketch. Least squares is solved once on it. A loss gets a method that suits
+        the data's shape, and whose answer is never worse than x = 0.
     delta : float, optional
         The accuracy that is enough, as `Result.accuracy` measures it. It is reached by the cheapest
         route, which is often the precise one.
@@ -156,10 +158,13 @@ def solve(
     is_named = bool(size.m or sketch or method)
     way = part_of("method", method or default_method(posed.part)) if is_named else None
     require_fit(posed.part, source.part.intercept is True, way, solving)
-    chosen = way.part if way else None
-    draw = _draw(source.part, seed, part_of("sketch", sketch).part if sketch else None, chosen)
-    request = Request(chosen, draw, solving.part, size.m, size.delta)
+    named_sketch = part_of("sketch", sketch).part if sketch else None
     data = dataset_of(source, posed.part, seed)
+    chosen = way.part if way else None
+    if chosen and not method:
+        chosen = _unnamed(chosen, posed.part, data)
+    draw = _draw(source.part, seed, named_sketch, chosen)
+    request = Request(chosen, draw, solving.part, size.m, size.delta)
     result = _result(data, posed.part, _instances(data, posed, request), request, errors, began)
     if intercept is not None:
         return result
@@ -179,10 +184,14 @@ def solve_config(
     method, problem = point.method.part, point.problem.part
     if not one.names_method:
         default_method(problem, bool(size.m or one.names_sketch))
-    draw = _draw(point.data.part, seed, point.sketch.part if one.names_sketch else None, method)
-    request = Request(method, draw, point.solver.part, size.m, size.delta or config.header.delta)
     report("reading the data")
     data = dataset_of(point.data, problem, seed)
+    (case,) = config.cases.values()
+    is_sketched = size.m or one.names_size or one.names_sketch or one.names_method
+    if is_sketched and "method" not in case.given():
+        method = _unnamed(method, problem, data)
+    draw = _draw(point.data.part, seed, point.sketch.part if one.names_sketch else None, method)
+    request = Request(method, draw, point.solver.part, size.m, size.delta or config.header.delta)
     instances = _instances(data, point.problem, request)
     if instances and one.names_size and not (size.m or size.delta):
         request = replace(request, m=point.size_on(instances[0]))
@@ -193,6 +202,11 @@ def solve_config(
     if point.data.part.intercept is not None:  # the user has chosen
         return result
     return with_advice_on_intercept(data, result, "set `intercept: true` under `data`")
+
+
+def _unnamed(usual: Method, problem: Problem, data: Dataset) -> Method:
+    """The method of a sketched solve that names none."""
+    return usual if problem.is_squares else methods.descent_method(usual, problem, data.matrix)
 
 
 def _instances(data: Dataset, problem: Choice[Problem], request: Request) -> list[Instance]:

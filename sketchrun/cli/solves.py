@@ -14,6 +14,7 @@ from sketchrun.config.one_point import one_point
 from sketchrun.core.errors import InputError
 from sketchrun.core.writing import replace_files
 from sketchrun.fitting import Result
+from sketchrun.fitting.score import worded_score
 from sketchrun.objective import Problem
 
 
@@ -45,7 +46,7 @@ def solve(
             if not out:
                 print_coefficients(result)
             _print_summary(result, point.problem.part, out)
-    if result.status not in ("optimal", "stopped"):
+    if result.status not in ("optimal", "approximate", "stopped"):
         say(f"the solve is {result.status}: do not rely on these coefficients")
         return 1
     return 0
@@ -72,7 +73,7 @@ def _write(result: Result, out: Path) -> None:
 def _print_summary(result: Result, problem: Problem, out: Path | None) -> None:
     lines, by_cost = {}, problem.is_squares
     if result.score is not None:
-        score = result._recipe.measure.worded(result.score)
+        score = worded_score(result._recipe.measure, result.score, result.baseline_score)
         lines["fit"] = f"{score}, on the rows that were fitted"
     if len(result.classes) == 2:
         lines["classes"] = "{} is negative, {} is positive".format(*result.classes)

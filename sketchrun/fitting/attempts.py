@@ -75,7 +75,8 @@ class _Routes:
         return methods.Preconditioned().solve(self.program, m, self.draw, Auto()).but(m=None)
 
     def newton_sketch(self, m: int) -> Solution:
-        return methods.NewtonSketch().solve(self.program, m, self.draw, Auto()).but(m=None)
+        method = methods.NewtonSketch(refresh="auto")
+        return method.solve(self.program, m, self.draw, Auto()).but(m=None)
 
     def refined(self, _: int) -> Solution:
         return solvers.Refined().solve(self.program, self.start)

@@ -26,7 +26,7 @@ from sketchrun.linalg.factor import QUICK_TO_FACTOR
 from sketchrun.linalg.passes import one_pool_of_threads
 from sketchrun.methods import Draw, Method
 from sketchrun.methods.full import Full
-from sketchrun.objective import Problem
+from sketchrun.objective import Problem, Program
 from sketchrun.planning import Shape
 from sketchrun.solvers import Auto, Course, Solution, Solver, Status
 
@@ -160,10 +160,14 @@ def _fit_of(instance: Instance, request: Request, state: Any, began: float) -> F
     program, data, problem = instance.program, instance.data, instance.problem
     with Clock() as clock:
         solution = fit(instance, request, state)
+    if solution.m and not program.terms.is_squares:  # the accuracy and the status both read it
+        solution = solution.but(certificate=solution.certificate_on(program))
     accuracy = solution.accuracy
     if accuracy is None and request.method and solution.m:
         accuracy = request.method.accuracy(program, solution, state)
     accuracy = accuracy or solution.certificate_on(program).accuracy
+    if solution.status == Status.OPTIMAL and _is_inexact(program, solution, accuracy, request):
+        solution = solution.but(status=Status.APPROXIMATE)
     model, objective = problem.coefficients(data, solution.x), program.objective(solution.x)
     may_go_on = solution.status == Status.OPTIMAL or type(request.solver) is Auto
     if program.constraint.is_svm_dual and not solution.m and may_go_on:
@@ -180,6 +184,15 @@ def _fit_of(instance: Instance, request: Request, state: Any, began: float) -> F
         off = in_own_units(data, problem, *nearer)[0] - own[0]
     fitness = partial(score, instance, solution.x, *model)
     return Fit(instance, solution, accuracy, objective, fitness, own, off, began, clock, state)
+
+
+def _is_inexact(program: Program, solution: Solution, accuracy: Accuracy, request: Request) -> bool:
+    """Whether an answer that was certified for a sketched program is not so for the full one."""
+    if not solution.m or (request.method and not request.method.approximates):
+        return False
+    if program.terms.is_squares and not accuracy.value <= program.tolerance:
+        return True  # its certificate could cost the factorisation that the sketch was to spare
+    return not solution.certificate_on(program).gap <= program.tolerance
 
 
 def in_own_units(

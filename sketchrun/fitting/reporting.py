@@ -17,6 +17,7 @@ from sketchrun.fitting.notes import (
 from sketchrun.fitting.optimum import require_optimum
 from sketchrun.fitting.rank import rank_of
 from sketchrun.fitting.result import Result
+from sketchrun.fitting.score import baseline_score
 from sketchrun.model.recipe import Recipe
 from sketchrun.objective.loss_function import Link
 from sketchrun.solvers import Solution, worst
@@ -75,6 +76,7 @@ def result_of(data: Dataset, fits: list[Fit], request: Request, began: float) ->
         route=_route(solutions[0], request),
         coefficient_error=error if m else np.nan,
         score=float(np.mean(scores)) if scores else None,
+        baseline_score=baseline_score(data) if problem.target == "label" else None,
         targets=data.targets,
         link=link,
         rank=rank.value,

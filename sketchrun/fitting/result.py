@@ -43,8 +43,8 @@ class Result:
     accuracy_kind : str
         `bound`, which is never below the truth, or `estimate`.
     status : str
-        `optimal` if the program that was solved, the sketched one where there is an `m`, is
-        certified. Otherwise `stopped`, `diverged` or `uncertified`.
+        `optimal` if the answer is certified for the full problem, and `approximate` if it is that
+        of a sketch, as near as `accuracy` says. Otherwise `stopped`, `diverged` or `uncertified`.
     seconds : dict
         The time of each phase.
     notes : tuple of str

@@ -1,12 +1,13 @@
 """How well a model fits: R², the deviance explained, or the labels right."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from operator import attrgetter
 from typing import IO, Any
 
 import numpy as np
 
-from sketchrun.data.dataset import chosen_class, squares
+from sketchrun.data.dataset import Dataset, chosen_class, squares
 from sketchrun.fitting.instance import Instance
 from sketchrun.linalg.distributed import Lazy, Piece, Rows, Streamed
 from sketchrun.linalg.matrix import Matrix
@@ -44,6 +45,21 @@ def score(instance: Instance, x: np.ndarray, weights: np.ndarray, intercept: Any
     return float(np.mean(1 - missed / spread)) if spread.all() else None
 
 
+def baseline_score(data: Dataset) -> float:
+    """The share of the labels that always guessing the largest class gets right."""
+    shares = (1 + data.mean_of(data.signs())) / 2
+    if len(shares) == 1:  # two classes have one column, which is the positive one's
+        shares = np.append(shares, 1 - shares)
+    return float(shares.max())
+
+
+def worded_score(measure: Measure, value: float, baseline: float | None) -> str:
+    """A score in words. A classifier's stands beside its baseline."""
+    if baseline is None:
+        return measure.worded(value)
+    return f"{measure.worded(value)} ({baseline:.1%} by always guessing the largest class)"
+
+
 def _deviances(program: LossProgram, x: np.ndarray) -> np.ndarray | None:
     """Each model's deviance, and the best constant's beside the offset; None where R² serves."""
     offset = 0.0 if program.offset is None else program.offset
@@ -68,6 +84,7 @@ class RunningScore:
         self.measure, self.loss, self.spool = measure, measure.loss(), spool
         self.rows, self.weight, self.batches = 0, 0.0, 0
         self.missed: Any = 0.0
+        self.class_weights: defaultdict[float, float] = defaultdict(float)
         self.origin: Any = None
         self.moments: Any = 0.0
         """Of y about the origin, which is one of its values: a far one would cost digits."""
@@ -89,6 +106,9 @@ class RunningScore:
         self.rows, self.weight = self.rows + len(y), self.weight + counts.sum()
         if self.measure.kind == "accuracy":
             self.missed += counts @ (chosen_class(scores) != y[:, 0])
+            labels, codes = np.unique(y[:, 0], return_inverse=True)
+            for label, weight in zip(labels, np.bincount(codes, counts), strict=True):
+                self.class_weights[label] += weight
         elif self.loss:
             self.missed += counts @ self.loss.value(scores.reshape(y.shape), y)
             np.save(self.spool, np.column_stack([counts, offset, y]))
@@ -112,6 +132,12 @@ class RunningScore:
         else:
             spread = self.moments[1] - self.moments[0] ** 2 / self.weight
         return float(np.mean(1 - self.missed / spread)) if np.all(spread > 0) else None
+
+    def baseline(self) -> float | None:
+        """The score of always guessing these rows' largest class; None without classes."""
+        if not self.class_weights:
+            return None
+        return float(max(self.class_weights.values()) / self.weight)
 
     def _spooled(self) -> Iterator[Piece]:
         self.spool.seek(0)

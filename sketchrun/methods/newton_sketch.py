@@ -1,8 +1,8 @@
-"""The Newton sketch (Pilanci and Wainwright 2017), kept for as long as it serves."""
+"""The Newton sketch (Pilanci and Wainwright 2017)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -23,11 +23,17 @@ from sketchrun.solvers.smooth.quasi_newton import MOST_STEPS, factored, quasi_ne
 
 @register("newton_sketch")
 class NewtonSketch(Method):
-    """Steps with exact gradients and a sketch of the Hessian's rows, for smooth losses."""
+    """Steps with exact gradients and a sketch of the Hessian's rows, for smooth losses.
+
+    By default it is Algorithm 1 of Pilanci and Wainwright: a new sketch for each Newton step, and a
+    backtracking line search.
+    """
 
     approximates: ClassVar[bool] = False
     iterations: Count = MOST_STEPS
     """The most steps, each one pass over the data."""
+    refresh: Count | Literal["auto"] = 1
+    """The steps that a sketched Hessian serves. `auto` keeps it while it fits, and adds BFGS."""
 
     def refusal(self, problem: Problem, intercept: bool) -> str | None:
         if not problem.terms().has_smooth_loss:
@@ -42,7 +48,9 @@ class NewtonSketch(Method):
         return (1,)
 
     def steps(self, program: LossProgram, m: int, draw: Draw, solver: Solver) -> Iterator[Solution]:
-        for found in quasi_newton_steps(program, None, _SketchedHessians(draw, m).model):
+        modeller = _SketchedHessians(draw, m).model
+        period = None if self.refresh == "auto" else self.refresh
+        for found in quasi_newton_steps(program, None, modeller, period=period):
             route = f"{found.iterations} Newton steps on sketches of {m:,} rows"
             yield found.but(m=m, route=route)
 

@@ -17,6 +17,8 @@ from sketchrun.objective import Program
 class Status(StrEnum):
     OPTIMAL = "optimal"
     """Certified to the program's tolerance."""
+    APPROXIMATE = "approximate"
+    """Of a fit: as good as its sketch allows, but not certified for the full program."""
     STOPPED = "stopped"
     """A solver or a method spent the budget that it was given. A result, not a failure."""
     DIVERGED = "diverged"
@@ -28,9 +30,8 @@ class Status(StrEnum):
 
 
 def worst(statuses: Iterable[Status]) -> Status:
-    return max(
-        statuses, key=[Status.OPTIMAL, Status.STOPPED, Status.DIVERGED, Status.UNCERTIFIED].index
-    )
+    """The status that is declared last."""
+    return max(statuses, key=list(Status).index)
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,7 @@ def test_the_objective_does_not_rise_even_where_the_small_solver_overshoots():
     [
         ("oblivious", {"line_search": True}, "logistic", "oblivious_whitened"),
         ("oblivious", {"estimator": "projected"}, "logistic", "oblivious_whitened"),
-        ("adaptive", {"line_search": True}, "hinge", "smooth loss"),
+        ("adaptive", {"line_search": True, "estimator": "subgradient"}, "hinge", "plain dual"),
     ],
 )
 def test_what_makes_no_sense_is_refused(method, options, kind, cause):

@@ -30,6 +30,8 @@ from sketchrun.solvers.course import Judge
 
 Estimator = Literal["first_order", "zero_order", "restricted_dual", "subgradient", "projected"]
 
+_OF_DUALS = "restricted_dual", "subgradient"
+"""The estimators that choose another dual point than the small program's."""
 _FIRST_SIZE = 32
 """A smaller subspace saves nothing: the passes over the data cost the same."""
 
@@ -133,14 +135,14 @@ class Subspace(Method):
             return "it needs a loss with a penalty, such as square or logistic; try one_shot"
         if not has_dual_map(problem.terms()):
             return f"it needs {RIDGE_ALONE}; try {default_method(problem, False)}"
-        if self.estimator in ("restricted_dual", "subgradient") and not problem.smooth:
+        if self.estimator in _OF_DUALS and not problem.smooth:
             is_restricted_cvar = self.estimator == "restricted_dual" and isinstance(problem, CVaR)
             if is_restricted_cvar or not isinstance(problem, SupportLoss):
                 return f"{self.estimator} is not defined for it; first_order solves the plain dual"
         if self.iterations > 1 and not problem.smooth:
             return "iterations above 1 need a smooth loss"
-        if self.line_search and not problem.smooth:
-            return "line_search needs a smooth loss"
+        if self.line_search and self.estimator in _OF_DUALS and not problem.smooth:
+            return f"line_search starts from the plain dual, and not from {self.estimator}"
         if self.recovery != "first_order" and not self.whitened:
             option = "line_search" if self.line_search else "the projected estimator"
             return f"{option} needs an orthonormal basis; try oblivious_whitened or adaptive"

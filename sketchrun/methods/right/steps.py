@@ -89,7 +89,8 @@ def _better(program: LossProgram[SmoothLoss], old: np.ndarray, new: np.ndarray) 
 
     def objectives(x: np.ndarray) -> np.ndarray:
         losses = program.weights * program.loss.value(program.predictions(x), program.y)
-        return losses.sum(axis=0) + program.penalty.l2 * (x[: program.d] ** 2).sum(axis=0) / 2
+        each = losses.sum(axis=0) + program.penalty.l2 * (x[: program.d] ** 2).sum(axis=0) / 2
+        return each if program.loss.separable else each.sum()
 
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(objectives(new) <= objectives(old), new, old)

@@ -101,6 +101,7 @@ class Loss(PenaltyKeys, LossFunction):
         for method in ("value", "slope", "curvature")[: 2 + self.smooth]:
             if self.by_rows and not self.defines(method):
                 raise InputError(f"the loss {type(self).__name__} needs a method {method}(w, y)")
+        self._require_lambda()
         y, n = self.targets(data), data.matrix.shape[0]
         weight = 1 / data.count if self.reduction == "mean" else 1.0
         offset, counts = (v if v is None else v[:, None] for v in (data.offset, data.weights))
@@ -122,6 +123,19 @@ class Loss(PenaltyKeys, LossFunction):
 
     def predict(self, data: Dataset, x: np.ndarray, rows: Matrix) -> np.ndarray:
         return super().predict(data, x, self.columns_for(rows, data))
+
+    def _require_lambda(self) -> None:
+        """Refuse a penalty's shape without its strength, which would fit no penalty at all.
+
+        This is no validator, since `tune` takes such a loss and sets the strength itself.
+        """
+        is_shaped = self.l1_ratio or self.penalty_weights is not None
+        if is_shaped and not self.lambda_ and "lambda_" not in self.model_fields_set:
+            key = "l1_ratio" if self.l1_ratio else "penalty_weights"
+            raise InputError(
+                f"{name_of(self)} with {key} needs the key 'lambda', or it has no penalty; "
+                "`tune` chooses one"
+            )
 
     def _require_domain(self, data: Dataset) -> None:
         def first(block: Matrix, rows: range) -> list[tuple[Any, ...]]:

@@ -3,9 +3,10 @@
 from typing import Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from sketchrun.core.errors import InputError
-from sketchrun.core.parts import Positive, register
+from sketchrun.core.parts import NonNegativeNumber, Positive, register
 from sketchrun.data.dataset import Dataset, Target
 from sketchrun.objective.loss_function import CURVATURE_KEPT, Link
 from sketchrun.objective.loss_program import LossProgram
@@ -42,7 +43,7 @@ class SmoothLoss(Loss):
 
 @register("square")
 class Square(SmoothLoss):
-    """Ridge regression: the loss ½(w − y)²."""
+    """The loss ½(w − y)²: with a lambda, ridge regression."""
 
     of_residual: ClassVar[bool] = True
     never_negative: ClassVar[bool] = True
@@ -68,7 +69,10 @@ class Square(SmoothLoss):
 
 @register("ridge")
 class Ridge(Square):
-    """Another name for `square`."""
+    """Ridge regression: the loss `square`, with a lambda that must be given."""
+
+    lambda_: NonNegativeNumber = Field(alias="lambda")
+    """λ in the penalty λ(ρ‖x‖₁ + (1 − ρ)‖x‖²/2). At 0 it is least squares."""
 
 
 @register("huber")

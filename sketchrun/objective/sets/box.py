@@ -86,6 +86,8 @@ class Box(Bounds, Constraint):
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError("give lower, upper or bounds; without any it is least_squares")
         if self.bounds is not None and {"lower", "upper"} & self.model_fields_set:
             raise ValueError("give bounds, or lower and upper, not both")
         lower, upper = self.coordinate_bounds()

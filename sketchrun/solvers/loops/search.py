@@ -10,6 +10,10 @@ from sketchrun.solvers.loops.descent import P, Step, Tracked
 _TRIALS = 60
 _ARMIJO = 1e-4
 """The share of the fall that the slope promises, which a step must at least deliver."""
+_HALVING_ARMIJO = 0.1
+"""That share for `halving`. It refuses a step that has overshot nearly to the height it left."""
+_LEVEL = 1e3 * EPS
+"""Values that differ by less than this share of themselves may differ by rounding alone."""
 
 
 @dataclass(frozen=True)
@@ -52,12 +56,25 @@ class Search:
     def _lowers(self, here: P, step: Step, there: P) -> bool:
         if not self.checks_value or there.value <= here.value + _ARMIJO * there.length * step.slope:
             return True
-        is_level = there.value <= here.value + 1e3 * EPS * abs(here.value)
+        is_level = there.value <= here.value + _LEVEL * abs(here.value)
         return is_level and here.slope_change(step, there) <= -2 * step.slope
 
 
 BACKTRACKING = Search(longest=1.0, cuts=(0.05, 0.5))
 """Armijo's rule. Where it takes the whole step, it costs one evaluation."""
+
+
+def halving(here: P, step: Step) -> P:
+    """The textbook's backtracking: halve the step until it meets Armijo's rule."""
+    for halvings in range(_TRIALS if step.slope < 0 else 0):
+        length = 0.5**halvings
+        there = here.moved(step, length)
+        change = there.value - here.value
+        if abs(change) <= _LEVEL * abs(here.value):  # the trapezoid rule on the slopes keeps digits
+            change = length * (step.slope + here.slope_change(step, there) / 2)
+        if change <= _HALVING_ARMIJO * length * step.slope:
+            return there
+    return here
 
 
 def exact(flat: float, longest: float = np.inf) -> Search:

@@ -24,7 +24,7 @@ from sketchrun.solvers.base import Iterative, side_by_side
 from sketchrun.solvers.course import in_step
 from sketchrun.solvers.loops.curvature import Curvature, EachColumn, Jacobi
 from sketchrun.solvers.loops.descent import Iterate, Model, Step, Tracked, last, path
-from sketchrun.solvers.loops.search import BACKTRACKING, exact
+from sketchrun.solvers.loops.search import BACKTRACKING, exact, halving
 from sketchrun.solvers.loops.starting import starting_point
 from sketchrun.solvers.loops.steps import FeasibleSteps, FreeSteps, roughly
 from sketchrun.solvers.solution import Solution
@@ -115,30 +115,39 @@ def quasi_newton_steps(
     start: Solution | None,
     modeller: Modeller = factored,
     is_newton: bool = False,
+    period: int | None = None,
 ) -> Iterator[Solution]:
-    """The point after each step, which every model takes before any takes the next."""
-    for models in in_step(list(_descents(program, start, modeller, is_newton))):
+    """The point after each step, which every model takes before any takes the next.
+
+    With a `period`, each model of the Hessian serves that many steps, and learns nothing from them.
+    """
+    for models in in_step(list(_descents(program, start, modeller, is_newton, period))):
         yield side_by_side(models).but(iterations=max(model.iterations for model in models))
 
 
 def _descents(
-    program: LossProgram, start: Solution | None, modeller: Modeller, is_newton: bool
+    program: LossProgram,
+    start: Solution | None,
+    modeller: Modeller,
+    is_newton: bool,
+    period: int | None = None,
 ) -> Iterator[Iterator[Solution]]:
     """The run of steps for each part of the program that is solved by itself."""
     is_newton |= program.loss.stiff
     is_tracked = is_newton and not program.A.is_distributed
-    search = BACKTRACKING
+    search: Callable[[Iterate, Step], Iterate] = halving if period else BACKTRACKING
     if is_newton:
         longest = np.inf if program.terms.is_unconstrained else 1.0
         search = exact(1e-3 if program.loss.stiff else 0.1, longest)
 
     def descent(part: LossProgram, x: np.ndarray) -> Iterator[Solution]:
         begun = (Tracked if is_tracked else Iterate)(part, x)
-        for here, steps in path(begun, _Bfgs(part, modeller, is_newton), search):
+        model = _Periodic(part, modeller, period) if period else _Bfgs(part, modeller, is_newton)
+        for here, steps in path(begun, model, search):
             yield Solution(here.x, steps, here.z if isinstance(here, Tracked) else None)
 
     x = starting_point(program, start)
-    if program.terms.is_unconstrained and not is_newton:  # the models then share each pass
+    if program.terms.is_unconstrained and not (is_newton or period):  # models then share each pass
         return iter([descent(program, x)])
     return (descent(part, x[:, columns]) for columns, part in program.each_model())
 
@@ -150,6 +159,9 @@ def scaled_steps(program: LossProgram, most: int, start: Solution | None = None)
 
 class _Bfgs(Model):
     """The steps' convention is a sum of squares, so gradients and costs are doubled for them."""
+
+    has_memory: ClassVar[bool] = True
+    """Whether the model learns from the steps that it serves."""
 
     def __init__(self, program: LossProgram, modeller: Modeller, is_newton: bool) -> None:
         self.program, self.modeller, self.is_newton = program, modeller, is_newton
@@ -192,7 +204,7 @@ class _Bfgs(Model):
         if self.is_done:
             return
         length, decrease = there.length, float(step.whitened @ step.whitened)
-        if not self.is_newton:
+        if self.has_memory and not self.is_newton:
             self.steps.learn(length * step.whitened, self._laid_out(there.gradient - here.gradient))
         self.count, self.age, self.least = self.count + 1, self.age + 1, min(self.least, decrease)
         self.stride = length * float(np.linalg.norm(step.direction))
@@ -275,6 +287,24 @@ class _Bfgs(Model):
             v = program.gradient(0 * here.x, moved / np.sqrt(np.vdot(moved, direction) or 1.0))
             h = self.steps.secant.whiten(self._laid_out(v)) / 2
             self.steps.learn(h, max(1 - h @ h, _LEAST_DAMPING) * self._laid_out(v))
+
+
+class _Periodic(_Bfgs):
+    """Newton steps on a model that is made anew after every `period` of them."""
+
+    has_memory: ClassVar[bool] = False
+
+    def __init__(self, program: LossProgram, modeller: Modeller, period: int) -> None:
+        # Not Newton's patience: with a random model, the predicted decrease falls only on average.
+        super().__init__(program, modeller, is_newton=False)
+        self.period = period
+        if self.damping and self.is_free:  # plain Newton steps, until the search cuts them short
+            self.damping = _LEAST_DAMPING
+
+    def _refresh(self, here: Iterate) -> None:
+        if self.count % self.period == 0:
+            progress.report("modelling the Hessian")
+            self.steps = self._steps(here, here.by_row(partial(_curvature, self.damping)))
 
 
 def _curvature(damping: float, part: LossProgram, w: np.ndarray) -> np.ndarray:
