@@ -27,6 +27,7 @@ Each [`kind` of problem](problems.md), and what it takes. `make docs` writes thi
 - [`errors`](errors.md) and `absorb` need no penalty, and `errors` no set that binds.
 """
 _KEYS = {"radius": 9, "threshold": 1, "power": 1.5, "share": 0.5, "group_size": 1, "matrix_rows": 1}
+_KEYS |= {"lower": -9}
 _FORMS = {
     "none": {"lambda": 0},
     "ℓ2": {"lambda": 0.1, "l1_ratio": 0},

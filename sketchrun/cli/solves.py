@@ -86,7 +86,7 @@ def _print_summary(result: Result, problem: Problem, out: Path | None) -> None:
     unknown = "unknown" + ("" if result.exact else ": m is too small to tell")
     known = np.isfinite(result.accuracy)
     lines["accuracy"] = f"{claim} {result.accuracy:.3g} ({kind})" if known else unknown
-    if not result.exact:
+    if not result.exact and result.status != "optimal":
         error = result.coefficient_error
         off = f"about {100 * error:.3g}% of their norm" if np.isfinite(error) else "any amount"
         lines["caution"] = f"the coefficients may be off by {off}"

@@ -39,9 +39,13 @@ def test_report_opens_the_folder(command, folder):
 
 def test_a_sweep_into_the_folder_gives_its_numbers_and_keeps_its_trials(command, folder):
     before = stored(folder)
-    command("sweep", HERE / "small.yaml", "--out", folder, "--jobs", 1)
+    released = (HERE / "small.yaml").read_text("utf-8")
+    upgraded = released.replace("newton_sketch", "{name: newton_sketch, refresh: auto}")
+    Path("small.yaml").write_text(upgraded, "utf-8")
+    command("sweep", "small.yaml", "--out", folder, "--jobs", 1)
     assert_as_released(folder)
     assert stored(folder) >= before
     now, then = (json.loads((f / "run.json").read_bytes()) for f in (folder, RELEASED))
     assert set(now) >= set(then)
+    then["config"]["cases"]["newton"]["method"] = {"name": "newton_sketch", "refresh": "auto"}
     assert (now["config"], now["statuses"]) == (then["config"], then["statuses"])

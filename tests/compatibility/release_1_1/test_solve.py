@@ -123,7 +123,10 @@ def test_a_precise_fit(case, data, pinned):
 @pytest.mark.parametrize("method", ["preconditioned", "newton_sketch"])
 def test_a_precise_method_that_is_cut_short(method, iterations, data, pinned):
     problem = posed(data, LOGISTIC if method == "newton_sketch" else "least_squares")
-    result = solve(*problem, method={"name": method, "iterations": iterations}, m=40, rng=0)
+    keys = {"name": method, "iterations": iterations}
+    if method == "newton_sketch":
+        keys["refresh"] = "auto"
+    result = solve(*problem, method=keys, m=40, rng=0)
     pinned(numbers(result, "stopped"))
 
 
@@ -131,8 +134,8 @@ SKETCHED = {
     "penalized_lasso": (PENALIZED, {"m": 60}),
     "max_weight": (CAPPED, {"m": 60}),
     "weights": ("least_squares", {"m": 60, "weights": WEIGHTS, "intercept": True}),
-    "weighted loss": (LOGISTIC, {"m": 3, "weights": WEIGHTS}),
-    "multinomial": (MULTINOMIAL, {"m": 3}),
+    "weighted loss": (LOGISTIC, {"m": 3, "weights": WEIGHTS, "method": "adaptive"}),
+    "multinomial": (MULTINOMIAL, {"m": 3, "method": "adaptive"}),
     "projected": (LOGISTIC, {"m": 3, "method": {"name": "adaptive", "estimator": "projected"}}),
     "line_search": (
         LOGISTIC,
@@ -144,7 +147,7 @@ SKETCHED = {
 @pytest.mark.parametrize("case", SKETCHED)
 def test_a_sketched_fit(case, data, pinned):
     problem, given = SKETCHED[case]
-    pinned(numbers(solve(*posed(data, problem), rng=0, **given)), 1e-5)
+    pinned(numbers(solve(*posed(data, problem), rng=0, **given), "approximate"), 1e-5)
 
 
 @pytest.mark.parametrize("m", [None, 60])
@@ -152,7 +155,8 @@ def test_several_targets(m, data, pinned):
     A, Y = data[0], pd.DataFrame({"y": data[1], "square": data[1] ** 2})
     result = solve(sparse.csr_array(A), Y, LASSO, m=m, intercept=True, rng=0)
     assert (result.targets, result.coefficients.shape) == (("y", "square"), (6, 2))
-    pinned(numbers(result) | {"predicted": result.predict(A[:3])})
+    status = "approximate" if m else "optimal"
+    pinned(numbers(result, status) | {"predicted": result.predict(A[:3])})
 
 
 def test_a_frame_with_text_and_weights(data, pinned):
