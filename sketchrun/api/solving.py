@@ -162,7 +162,7 @@ def solve(
     data = dataset_of(source, posed.part, seed)
     chosen = way.part if way else None
     if chosen and not method:
-        chosen = _unnamed(chosen, posed.part, data)
+        chosen = _unnamed(chosen, posed.part, data, solving.part)
     draw = _draw(source.part, seed, named_sketch, chosen)
     request = Request(chosen, draw, solving.part, size.m, size.delta)
     result = _result(data, posed.part, _instances(data, posed, request), request, errors, began)
@@ -189,7 +189,7 @@ def solve_config(
     (case,) = config.cases.values()
     is_sketched = size.m or one.names_size or one.names_sketch or one.names_method
     if is_sketched and "method" not in case.given():
-        method = _unnamed(method, problem, data)
+        method = _unnamed(method, problem, data, point.solver.part)
     draw = _draw(point.data.part, seed, point.sketch.part if one.names_sketch else None, method)
     request = Request(method, draw, point.solver.part, size.m, size.delta or config.header.delta)
     instances = _instances(data, point.problem, request)
@@ -204,9 +204,11 @@ def solve_config(
     return with_advice_on_intercept(data, result, "set `intercept: true` under `data`")
 
 
-def _unnamed(usual: Method, problem: Problem, data: Dataset) -> Method:
+def _unnamed(usual: Method, problem: Problem, data: Dataset, solver: Solver) -> Method:
     """The method of a sketched solve that names none."""
-    return usual if problem.is_squares else methods.descent_method(usual, problem, data.matrix)
+    if problem.is_squares:  # which then need not import the losses' methods
+        return usual
+    return methods.descent_method(usual, problem, data.matrix, solver)
 
 
 def _instances(data: Dataset, problem: Choice[Problem], request: Request) -> list[Instance]:

@@ -7,7 +7,7 @@ from sketchrun.methods.base import Method
 from sketchrun.methods.newton_sketch import NewtonSketch
 from sketchrun.methods.right.subspaces import Adaptive
 from sketchrun.objective import LossProgram, Problem
-from sketchrun.solvers import Solution, Status
+from sketchrun.solvers import Auto, Solution, Solver, Status
 from sketchrun.solvers.course import Judge
 
 
@@ -24,7 +24,7 @@ class _UnbudgetedNewton(NewtonSketch):
         return judged
 
 
-def descent_method(usual: Method, problem: Problem, A: Matrix) -> Method:
+def descent_method(usual: Method, problem: Problem, A: Matrix, solver: Solver) -> Method:
     """For a loss, a method that suits the shape of A and whose objective never rises.
 
     `usual` is the problem's `default_method`, with any options that a config gives it. Its
@@ -37,6 +37,8 @@ def descent_method(usual: Method, problem: Problem, A: Matrix) -> Method:
         return usual
     n, d = A.shape
     has_rows_to_sketch = (n > d or A.is_distributed) and not problem.is_kernel
-    if has_rows_to_sketch and problem.terms().has_smooth_loss and not options:
+    # The Newton sketch would ignore those options, and a solver that the user has named.
+    is_free_choice = not options and type(solver) is Auto
+    if has_rows_to_sketch and problem.terms().has_smooth_loss and is_free_choice:
         return _UnbudgetedNewton()
     return usual.model_copy(update={"line_search": True})

@@ -59,8 +59,13 @@ class NewtonSketch(Method):
 
     def grow(self, program: Any, delta: float, draw: Draw, solver: Solver) -> Solution | None:
         """Solve with the cheapest sketch, since one of any size reaches any accuracy."""
-        m = costs.hessian_size(Shape.of(program).of_hessian(program.terms))
-        found = self.solve(program, m, draw, solver)
+        hessian = Shape.of(program).of_hessian(program.terms)
+        m = costs.hessian_size(hessian)
+        method = self
+        # The paper's rate needs more rows than columns. With fewer, only BFGS makes headway.
+        if m <= hessian.d and "refresh" not in self.model_fields_set:
+            method = self.model_copy(update={"refresh": "auto"})
+        found = method.solve(program, m, draw, solver)
         return found.but(m=None) if found.status == Status.OPTIMAL else None
 
 

@@ -235,7 +235,8 @@ def test_an_exposure_in_place_of_its_logarithm_is_refused(kind, rng):
 def test_a_sketch_too_small_to_judge_gets_a_note(rng):
     A = rng.normal(size=(300, 40))
     problem, counts = {"kind": "poisson", "lambda": 0.01}, rng.poisson(np.exp(A[:, 0]))
-    assert "too small" in solve(A, counts, problem, intercept=True, m=10, rng=0).notes[-1]
+    fit = solve(A, counts, problem, intercept=True, m=10, method="adaptive", rng=0)
+    assert "too small" in fit.notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -44,8 +44,8 @@ def posed(kind):
     return y, {"kind": kind} | penalty | KEYS.get(kind, {})
 
 
-def assert_model(result, coefficients, intercept, tolerance=1e-7):
-    assert result.status == "optimal"
+def assert_model(result, coefficients, intercept, tolerance=1e-7, status="optimal"):
+    assert result.status == status
     assert_allclose(result.coefficients, coefficients, rtol=0, atol=tolerance)
     assert_allclose(0 if result.intercept is None else result.intercept, intercept, atol=tolerance)
 
@@ -95,7 +95,7 @@ def test_a_sketch_of_weighted_rows_is_one_of_scaled_rows(sketch, form):
     x = sketchrun.solve(scaled[:, :-1], scaled[:, -1], **options).coefficients
     found = sketchrun.solve(form(A), Y[:, 0], weights=COUNTS, intercept=True, **options)
     assert found.m == 30
-    assert_model(found, x, means[-1] - means[:-1] @ x, 1e-9)
+    assert_model(found, x, means[-1] - means[:-1] @ x, 1e-9, "approximate")
 
 
 @pytest.mark.parametrize("method", ["adaptive", "newton_sketch"])
@@ -115,7 +115,8 @@ def test_several_targets_are_fitted_as_each_would_be_by_the_same_sketch(kind, m)
     found = sketchrun.solve(A, pd.DataFrame(Y, columns=list("uvw")), problem, **options)
     each = [sketchrun.solve(A, y, problem, **options) for y in Y.T]
     assert found.targets == ("u", "v", "w")
-    assert_model(found, np.array([e.coefficients for e in each]).T, [e.intercept for e in each])
+    coefficients = np.array([e.coefficients for e in each]).T
+    assert_model(found, coefficients, [e.intercept for e in each], status=each[0].status)
     assert found.objective == pytest.approx(sum(one.objective for one in each))
     assert found.score == pytest.approx(r2_score(Y, found.predict(A), sample_weight=COUNTS))
 

@@ -35,5 +35,5 @@ def test_least_squares(constraint, bounds, m):
 
 def test_ridge():
     exact = np.linalg.solve(A.T @ A / 2000 + 9 * np.eye(10), A.T @ y / 2000)
-    result = solve(A, y, {"kind": "square", "lambda": 9}, m=5, rng=0)
+    result = solve(A, y, {"kind": "square", "lambda": 9}, m=5, method="adaptive", rng=0)
     assert_honest(result, np.linalg.norm(result.coefficients - exact) / np.linalg.norm(exact))

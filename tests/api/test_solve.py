@@ -60,7 +60,7 @@ def test_awkward_columns(trouble, intercept):
     A, y = regression(200_000 if trouble == "tall" else 5001, 10)
     best = LinearRegression(fit_intercept=intercept).fit(A, y).predict(A)
     found = sketchrun.solve(TROUBLES[trouble](A), y, method="one_shot", intercept=intercept, rng=0)
-    assert (found.status, found.exact) == ("optimal", False)
+    assert (found.status, found.exact) == ("approximate", False)
     achieved = cost(TROUBLES[trouble](A), y - (found.intercept or 0), found.coefficients)
     assert found.objective == pytest.approx(achieved)
     assert achieved <= 1.05**2 * np.sum((best - y) ** 2)

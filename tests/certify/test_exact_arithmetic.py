@@ -99,8 +99,8 @@ def test_least_squares_claims_only_what_is_true(name, seed):
     rounding = (4e-15 * np.abs(A) @ np.abs(best)).max() / np.sqrt(float(optimum) / N)
     for fit, reached in zip(fits, costs, strict=True):
         excess = float(reached / optimum - 1)
-        assert fit.status == "optimal"
-        assert not fit.exact or excess <= 1e-8 + rounding
+        assert fit.status == "optimal" or (fit.status == "approximate" and not fit.exact)
+        assert fit.status == "approximate" or excess <= 1e-8 + rounding
         if fit.accuracy_kind == "bound":
             assert excess <= fit.accuracy * (2 + fit.accuracy) + rounding / 10
 

@@ -97,7 +97,7 @@ def test_solve(command, data, pinned):
     flags = "--m", 50, "--seed", 2, "--solver", "apg", "--set", "problem=cube", "--plugin", PLUGIN
     own, given = solved("--out", "x.csv"), solved(*flags, "--out", "x.npy")
     assert set(own) >= JSON_KEYS
-    assert (own["m"], own["exact"], own["status"], own["classes"]) == (30, False, "optimal", [])
+    assert (own["m"], own["exact"], own["status"], own["classes"]) == (30, False, "approximate", [])
     assert list(own["coefficients"]) == list("abcdef")
     table = pd.read_csv("x.csv", index_col="name")["coefficient"].to_dict()
     assert table == pytest.approx(own["coefficients"] | {"(intercept)": own["intercept"]})

@@ -77,6 +77,14 @@ def test_the_command_descends_too_unless_the_method_is_named(cli, flags):
     assert named["objective"] > np.log(2)
 
 
+def test_a_named_solver_is_used_and_loses_no_ground():
+    A, targets = sample(TALL)
+    problem = {"kind": "multinomial", "lambda": 1e-4}
+    fit = solve(A, targets["class"], problem, m=4, solver={"name": "sgd", "step": 1e3}, rng=0)
+    assert fit.route.startswith("adaptive")
+    assert fit.objective < np.log(3)
+
+
 def test_a_sweep_keeps_the_papers_estimator_and_its_status():
     data = {"ensemble": "regression", "n": 90, "d": 8}
     table = sketchrun.sweep({"data": data, "problem": LOGISTIC, "m": 2, "trials": 1}, jobs=1)

@@ -70,7 +70,7 @@ def iterate(
             small = program.on(AQ, image - AQ.dot(inside))
         here = np.vstack([inside, x[d:]])
         solution = solver.solve(small, solution and replace(solution, x=here))
-        if recovery == "line_search" and solver.budgeted:
+        if recovery == "line_search" and solver.budgeted and program.loss.by_rows:
             solution = replace(solution, x=_better(small, here, solution.x))
         b, intercept = solution.x[: small.d], solution.x[small.d :]
         zero_order = np.vstack([x[:d] + Q @ (b - inside), intercept])

@@ -55,7 +55,7 @@ class Box(Bounds, Constraint):
     Parameters
     ----------
     lower, upper : float or array, default −∞ and ∞
-        One bound for all columns, or one for each.
+        One bound for all columns, or one for each. Give at least one of them, or `bounds`.
     bounds : sequence of pairs, optional
         Or (lower, upper) for each column, where None is no bound.
 
@@ -86,8 +86,6 @@ class Box(Bounds, Constraint):
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
-        if not self.model_fields_set:
-            raise ValueError("give lower, upper or bounds; without any it is least_squares")
         if self.bounds is not None and {"lower", "upper"} & self.model_fields_set:
             raise ValueError("give bounds, or lower and upper, not both")
         lower, upper = self.coordinate_bounds()
@@ -109,6 +107,8 @@ class Box(Bounds, Constraint):
         return np.array(lower), np.array([np.inf if up is None else up for _, up in self.bounds])
 
     def bind(self, data: Dataset) -> Constraint:
+        if not self.model_fields_set:
+            raise InputError("a box needs lower, upper or bounds, or it constrains nothing")
         count, d = np.broadcast(*self.coordinate_bounds()).shape, data.matrix.shape[1]
         if count not in ((), (d,)):
             raise InputError(f"the box has bounds for {count[0]} columns, and the data has {d}")

@@ -94,10 +94,11 @@ def test_auto_picks_a_users_solver_by_its_priority(rank, picked, data):
             return nnls(program.A.toarray(), program.y)[0]
 
     for given in ({}, {"method": "full"}, {"m": 30}):
-        assert solve(*data, rng=0, **given).status == "optimal"
+        status = "approximate" if "m" in given else "optimal"
+        assert solve(*data, rng=0, **given).status == status
         assert not calls
         result = solve(*data, "nonnegative", rng=0, **given)
-        assert (result.status, bool(calls)) == ("optimal", picked), given
+        assert (result.status, bool(calls)) == (status, picked), given
         assert "m" in given or result.coefficients == pytest.approx(expected)
         calls.clear()
 

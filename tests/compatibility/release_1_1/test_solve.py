@@ -83,7 +83,7 @@ def test_a_solver(name, data, pinned):
 def test_a_budgeted_solver(name, data, pinned):
     given = {"solver": {"name": name} | BUDGETED[name], "rng": 0}
     full = solve(*posed(data, LOGISTIC, 80), method="full", intercept=True, **given)
-    sketched = solve(*posed(data, LOGISTIC, 80), m=4, **given)
+    sketched = solve(*posed(data, LOGISTIC, 80), m=4, method="adaptive", **given)
     pinned(numbers(full, "stopped") | {"sketched": sketched.coefficients})
 
 
