@@ -194,7 +194,8 @@ def test_methods(rows, options):
     A, y, _ = rows
     found = solve(chunked(A), chunked(y), intercept=True, rng=0, **options)
     least = solve(A, y, options.get("problem", "least_squares"), intercept=True).objective
-    assert found.status == "optimal"
+    is_inexact = options.get("method") in ("iterative_hessian", "one_shot")
+    assert found.status == ("approximate" if is_inexact else "optimal")
     assert found.objective <= least * (1 + options.get("delta", 1e-6)) ** 2
 
 
@@ -250,7 +251,7 @@ def test_the_tree_of_factorisations(rows):
         ({"problem": "svm"}, "the problem svm"),
         ({"problem": {"kind": "linf", "lambda": 1}}, "the problem linf"),
         ({"problem": PROBLEMS[10] | {"kernel": "gaussian"}}, "the kernel form of square"),
-        ({"problem": PROBLEMS[10], "m": 3}, "the method adaptive"),
+        ({"problem": PROBLEMS[10], "m": 3, "method": "adaptive"}, "the method adaptive"),
         ({"method": "blendenpik", "m": 50}, "the method blendenpik"),
         ({"sketch": "leverage", "m": 50}, "the sketch leverage"),
         ({"solver": "cvxpy"}, "the solver cvxpy"),
