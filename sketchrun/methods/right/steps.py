@@ -70,7 +70,7 @@ def iterate(
             small = program.on(AQ, image - AQ.dot(inside))
         here = np.vstack([inside, x[d:]])
         solution = solver.solve(small, solution and replace(solution, x=here))
-        if recovery == "line_search" and solver.budgeted:
+        if recovery == "line_search" and solver.budgeted and program.loss.by_rows:
             solution = replace(solution, x=_better(small, here, solution.x))
         b, intercept = solution.x[: small.d], solution.x[small.d :]
         zero_order = np.vstack([x[:d] + Q @ (b - inside), intercept])
@@ -89,7 +89,8 @@ def _better(program: LossProgram[SmoothLoss], old: np.ndarray, new: np.ndarray) 
 
     def objectives(x: np.ndarray) -> np.ndarray:
         losses = program.weights * program.loss.value(program.predictions(x), program.y)
-        return losses.sum(axis=0) + program.penalty.l2 * (x[: program.d] ** 2).sum(axis=0) / 2
+        each = losses.sum(axis=0) + program.penalty.l2 * (x[: program.d] ** 2).sum(axis=0) / 2
+        return each if program.loss.separable else each.sum()
 
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(objectives(new) <= objectives(old), new, old)
