@@ -31,7 +31,8 @@ _PRECISE = 1e-6
 @np.errstate(all="ignore")
 def with_errors(result: Result, kind: str, fits: list[Fit], request: Request) -> Result:
     """The result of these fits, with errors of a kind that `kind_of` has allowed."""
-    if result.status != "optimal" or (kind != "sketch" and result.m and result.accuracy > _PRECISE):
+    is_solved = result.status in ("optimal", "approximate")
+    if not is_solved or (kind != "sketch" and not _is_precise(result)):
         return replace(result, notes=(*result.notes, NO_OPTIMUM))
     began, data, problem = perf_counter(), fits[0].instance.data, fits[0].instance.problem
     found, lost, notes = [], [], list(result.notes)
@@ -64,6 +65,12 @@ def with_errors(result: Result, kind: str, fits: list[Fit], request: Request) ->
         seconds=result.seconds | {"errors": perf_counter() - began},
         _errors=Errors(stderr, meat.freedom, meat.description),
     )
+
+
+def _is_precise(result: Result) -> bool:
+    if result.m:
+        return result.accuracy <= _PRECISE
+    return result.status == "optimal"
 
 
 def _stderr_of(instance: Instance, rows: Sandwich, meat: Meat) -> tuple[np.ndarray, np.ndarray]:

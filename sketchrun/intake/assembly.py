@@ -207,7 +207,7 @@ class _Intake:
             tuple(map(spelled, schema.classes)),
             schema.names,
             notes=tuple(dict.fromkeys([*self.notes, *_level_notes(schema)])),
-            is_table=self.encoder.usage.is_table,
+            is_table=self.is_table,
             intercept=bool(self.encoder.usage.intercept),
             weights=piece.weights,
             frequency_weights=self.encoder.usage.frequency_weights,
