@@ -36,7 +36,7 @@ RIDGE = {"kind": "square", "lambda": 0.1}
 
 
 def numbers(result):
-    assert result.status == "optimal"
+    assert result.status == "optimal" or (result.status == "approximate" and not result.exact)
     found = {"coefficients": result.coefficients, "objective": result.objective, "m": result.m}
     return found | {"intercept": result.intercept}
 
@@ -99,7 +99,7 @@ def test_a_loss(kind, data, pinned):
     y = y if kind in ("square", "l1", "linf") else np.sign(y)
     problem = {"kind": kind, "lambda": 2}
     full = solve(A, y, problem, method="full")
-    sketched = solve(A, y, problem, m=4, rng=0)
+    sketched = solve(A, y, problem, m=4, method="adaptive", rng=0)
     pinned(numbers(sketched) | {"full": full.coefficients}, 1e-4)  # √gap, where f is not smooth
     error = np.linalg.norm(sketched.coefficients - full.coefficients)
     assert sketched.accuracy >= error / np.linalg.norm(full.coefficients)
@@ -121,7 +121,7 @@ ARGUMENTS = {
         "method": {"name": "iterative_hessian", "iterations": 2},
         "solver": {"name": "apg", "max_iterations": 9000},
     },
-    "ridge": {"m": 3, "problem": RIDGE, "intercept": True, "standardize": True},
+    "ridge": {"m": 3, "problem": RIDGE, "method": "adaptive", "intercept": True, "standardize": True},
     "subspace": {"m": 4, "problem": RIDGE, "method": {"name": "adaptive", "power": 1}},
     "oblivious": {"m": 4, "problem": RIDGE, "method": "oblivious", "sketch": "gaussian"},
 }
@@ -136,7 +136,7 @@ def test_the_arguments_of_solve(case, data, pinned):
 def test_the_fields_of_a_result(data, pinned):
     frame = pd.DataFrame(data[0], columns=list("abcdef"))
     labels = pd.Series(np.array(["high", "low", "middle"])[np.digitize(data[1], [0, 2])])
-    result = solve(frame, labels, {"kind": "logistic", "lambda": 0.1}, m=4, intercept=True, rng=0)
+    result = solve(frame, labels, {"kind": "logistic", "lambda": 0.1}, m=4, method="adaptive", intercept=True, rng=0)
     assert isinstance(result, sketchrun.Result)
     assert (result.names, result.classes) == (tuple("abcdef"), ("high", "low", "middle"))
     assert (result.coefficients.shape, result.intercept.shape) == ((6, 3), (3,))

@@ -114,7 +114,6 @@ def test_only_the_full_problems_optimum_is_optimal():
         ({"kind": "ridge", "constraint": "nonnegative"}, "lambda"),
         ({"kind": "logistic", "l1_ratio": 1}, "lambda"),
         ({"kind": "square", "penalty_weights": {"x1": 0}}, "lambda"),
-        ("box", "lower, upper or bounds"),
     ],
 )
 def test_a_penalty_or_a_set_that_would_do_nothing_is_refused(problem, missing):

@@ -55,7 +55,7 @@ class Box(Bounds, Constraint):
     Parameters
     ----------
     lower, upper : float or array, default −∞ and ∞
-        One bound for all columns, or one for each. Give at least one of them, or `bounds`.
+        One bound for all columns, or one for each.
     bounds : sequence of pairs, optional
         Or (lower, upper) for each column, where None is no bound.
 
@@ -107,8 +107,6 @@ class Box(Bounds, Constraint):
         return np.array(lower), np.array([np.inf if up is None else up for _, up in self.bounds])
 
     def bind(self, data: Dataset) -> Constraint:
-        if not self.model_fields_set:
-            raise InputError("a box needs lower, upper or bounds, or it constrains nothing")
         count, d = np.broadcast(*self.coordinate_bounds()).shape, data.matrix.shape[1]
         if count not in ((), (d,)):
             raise InputError(f"the box has bounds for {count[0]} columns, and the data has {d}")
