@@ -1,15 +1,18 @@
 """The commands and their options. Each imports its work when it runs, so that --help is quick."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperCommand, TyperOption
 
 from sketchrun import __version__
 from sketchrun.cli.options import Options
 from sketchrun.cli.printing import advising
+from sketchrun.core.errors import InputError
 
 app = typer.Typer(
     help="Run experiments with randomized sketches of convex programs.",
@@ -18,6 +21,31 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+class _Command(TyperCommand):
+    """A command that refuses two values for a flag that takes one. Click would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if not ctx.resilient_parsing:  # as it is for the shell's completion
+            self._refuse_clashes(args)
+        return super().parse_args(ctx, args)
+
+    def _refuse_clashes(self, args: list[str]) -> None:
+        options = [param for param in self.params if isinstance(param, TyperOption)]
+        by_flag = {flag: one for one in options for flag in (*one.opts, *one.secondary_opts)}
+        first: dict[TyperOption, str] = {}
+        words = iter(args)
+        for word in words:
+            flag, equals, value = word.partition("=")
+            if (option := by_flag.get(flag)) is None:
+                continue
+            given = flag if option.is_flag else f"{flag} {value if equals else next(words, '')}"
+            if not option.multiple and first.setdefault(option, given) != given:
+                raise InputError(f"{first[option]} and {given} are both given; give one")
+
+
+command = partial(app.command, cls=_Command)
 
 
 def _bundled_names(incomplete: str) -> list[str]:
@@ -102,7 +130,7 @@ def _root(
     pass
 
 
-@app.command()
+@command()
 def sweep(
     config: Source,
     targets: Target = None,
@@ -130,7 +158,7 @@ def sweep(
         raise typer.Exit(sweeps.sweep(config, options, out, fresh, dry_run))
 
 
-@app.command()
+@command()
 def plot(
     folders: Folders,
     together: Annotated[bool, Option("--together", help="One figure of all the runs.")] = False,
@@ -145,7 +173,7 @@ def plot(
     pages.plot(folders, assignments or [], together, out)
 
 
-@app.command()
+@command()
 def table(
     folders: Folders,
     format_: Annotated[Markup, Option("--format", case_sensitive=False)] = Markup.latex,
@@ -161,7 +189,7 @@ def table(
     pages.table(folders, assignments or [], format_, at or [])
 
 
-@app.command()
+@command()
 def report(
     folders: Folders,
     out: Annotated[Path, Option(help="The page to write.", metavar="FILE")] = Path(
@@ -174,7 +202,7 @@ def report(
     pages.report(folders, out)
 
 
-@app.command()
+@command()
 def check(
     configs: Annotated[
         list[str], Argument(help=_CONFIG, metavar="CONFIG...", autocompletion=_bundled_names)
@@ -210,7 +238,7 @@ def check(
     raise typer.Exit(checks.check(configs, options, baseline, update, out))
 
 
-@app.command()
+@command()
 def solve(
     config: Source,
     targets: Target = None,
@@ -253,7 +281,7 @@ def solve(
         raise typer.Exit(solves.solve(config, options, m, delta, out, json, save, errors))
 
 
-@app.command()
+@command()
 def tune(
     config: Source,
     targets: Target = None,
@@ -292,7 +320,7 @@ def tune(
         raise typer.Exit(tunings.tune(config, options, values, folds, out, json, save))
 
 
-@app.command()
+@command()
 def predict(
     model: Annotated[Path, Argument(help="What --save wrote.", metavar="MODEL")],
     file: Annotated[str, Argument(help="A data file with the model's columns.", metavar="FILE")],
@@ -320,7 +348,7 @@ def predict(
     predictions.predict(model, file, Options.among(locals()), out)
 
 
-@app.command()
+@command()
 def forecast(
     config: Source,
     targets: Target = None,
@@ -346,7 +374,7 @@ def forecast(
         raise typer.Exit(forecasts.forecast(config, options, delta, out, json))
 
 
-@app.command("list")
+@command("list")
 def list_parts(plugins: Plugin = None) -> None:
     """List the bundled experiments, problems, sketches and solvers."""
     from sketchrun.cli import catalog
@@ -354,7 +382,7 @@ def list_parts(plugins: Plugin = None) -> None:
     catalog.list_parts(plugins or [])
 
 
-@app.command()
+@command()
 def init(
     name: Annotated[str, Argument(help="A new name, or a bundled config's to copy that.")],
 ) -> None:
@@ -364,7 +392,7 @@ def init(
     catalog.init(name)
 
 
-@app.command()
+@command()
 def example() -> None:
     """Write penguins.csv, a small real table to try things on."""
     from sketchrun.cli import catalog
@@ -372,7 +400,7 @@ def example() -> None:
     catalog.example()
 
 
-@app.command()
+@command()
 def schema(plugins: Plugin = None) -> None:
     """Print the config's JSON Schema, for editors."""
     from sketchrun.cli import catalog

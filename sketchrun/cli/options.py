@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from sketchrun.config.loading import Config, Override
+    from sketchrun.config.loading import Config
+    from sketchrun.config.node import Override
 
 
 class Options(NamedTuple):
@@ -44,15 +45,19 @@ class Options(NamedTuple):
 
     def overrides(self) -> list[Override]:
         from sketchrun.config.node import Node
+        from sketchrun.config.repeats import combined
 
         def setting(path: str, value: Any, flag: str) -> Override:
             return path.split("."), Node.of(value, f"--{flag}")
 
         model = [setting("problem", self.problem, "problem")] if self.problem else []
-        if self.targets:
-            several = len(self.targets) > 1
-            model.append(setting("data.target", None if several else self.targets[0], "target"))
-            model.append(setting("data.targets", self.targets if several else None, "target"))
+        cleared = []  # --target replaces a config's target under either key
+        if len(self.targets) > 1:
+            model.append(setting("data.targets", self.targets, "target"))
+            cleared.append(setting("data.target", None, "target"))
+        elif self.targets:
+            model.append(setting("data.target", self.targets[0], "target"))
+            cleared.append(setting("data.targets", None, "target"))
         data = {
             "intercept": self.intercept,
             "folds": self.folds_column,
@@ -64,7 +69,8 @@ class Options(NamedTuple):
             from sketchrun.config.document import override  # which loads PyYAML
 
             model += map(override, self.assignments)
-        return model + [setting(key, value, key) for key, value in self._flags().items()]
+        model += [setting(key, value, key) for key, value in self._flags().items()]
+        return cleared + combined(model)
 
     def command(self, config: str) -> str:
         """The `sketchrun sweep` command that gives the same numbers."""

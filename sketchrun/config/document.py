@@ -10,7 +10,8 @@ from typing import Any
 
 import yaml
 
-from sketchrun.config.node import Node
+from sketchrun.config.node import Node, Override
+from sketchrun.config.text_keys import as_typed, holds_a_caption, holds_names
 from sketchrun.core.errors import InputError
 from sketchrun.files.opening import decode
 
@@ -30,6 +31,14 @@ _QUOTE_OR_SPACES = re.compile(
 )
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": -float("inf")}  # type: ignore[dict-item]
+_QUOTED = re.compile(r"""(?:"(\\.|[^"\\])*"|'(''|[^'])*')""")
+_BRACKETED = re.compile(r"(?s)\[.*\]|\{.*\}")
+_END_OF_A_NAME = re.compile(r"(?m) #(\d.*| \d+|\S{0,2})(?=\s*?$)")
+"""What is likelier the end of a name than a comment: `Dose #2`, `Lot #A` or `Order #`."""
+_WHOLE_NAME = re.compile(r" #\S.*")
+"""The same where the key has no other value: `missing: #N/A`."""
+_HASH = "\U0010fffd"
+"""A private character that stands in for # while YAML reads a flag, which has no comments."""
 
 
 def read_document(path: Path) -> Node:
@@ -43,20 +52,25 @@ def read_document(path: Path) -> Node:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeError:
         raise InputError(f"{path}: the text contradicts its byte-order mark") from None
-    return _Reader(text, lambda line: f"{path}:{line}", path.parent).document()
+    return as_typed(_Reader(text, lambda line: f"{path}:{line}", path.parent).document())
 
 
 def parse_value(text: str, place: str) -> Node:
     """Read a YAML value from the command line. Errors name `place`."""
-    return _Reader(text, lambda line: place, Path()).document()
+    return _Reader(text.replace("#", _HASH), lambda line: place, Path()).document()
 
 
-def override(assignment: str) -> tuple[list[str], Node]:
+def override(assignment: str) -> Override:
     """Read an assignment such as `problem.radius=5` as the key's path and its value."""
-    path, equals, text = assignment.partition("=")
-    if not (equals and all(path.strip().split("."))):
+    key, equals, text = assignment.partition("=")
+    path, place = key.strip().split("."), f"--set {key.strip()}"
+    if not (equals and all(path)):
         raise InputError(f"--set {assignment}: write key=value, as in --set problem.radius=5")
-    return path.strip().split("."), parse_value(text, f"--set {path.strip()}")
+    text = text.strip() or text  # a delimiter may be a space
+    is_one_name = holds_names(path) and not _BRACKETED.fullmatch(text)
+    if (is_one_name or holds_a_caption(path)) and not _QUOTED.fullmatch(text):
+        return path, as_typed(Node(_scalar(text), place, text=text), path)
+    return path, as_typed(parse_value(text, place), path)
 
 
 class _Reader:
@@ -102,7 +116,7 @@ class _Reader:
         elif isinstance(event, yaml.ScalarEvent):
             if len(event.value) > MAX_SCALAR:
                 raise node.error(f"a value is longer than the limit of {MAX_SCALAR:,} characters")
-            node = node.holding(event.value if event.style or event.tag else _scalar(event.value))
+            node = self._scalar(node, event)
         elif depth < MAX_DEPTH:
             node = self._collection(node, isinstance(event, yaml.MappingStartEvent), depth)
         else:
@@ -112,6 +126,14 @@ class _Reader:
         if event.anchor:
             self.anchors[event.anchor] = node
         return node
+
+    def _scalar(self, node: Node, event: Any) -> Node:
+        text = event.value.replace(_HASH, "#")
+        if event.style or event.tag:
+            return node.holding(text)
+        comment = (_END_OF_A_NAME if text else _WHOLE_NAME).match(self.text, event.end_mark.index)
+        cut_off = comment[0].strip() if comment else ""
+        return replace(node, value=_scalar(text), text=text, cut_off=cut_off)
 
     def _collection(self, node: Node, is_mapping: bool, depth: int) -> Node:
         items, size = [], 1
@@ -139,7 +161,7 @@ def _mapping(items: list[Node]) -> dict[str, Node]:
     for key, node in zip(items[::2], items[1::2], strict=True):
         if isinstance(key.value, dict | list):
             raise key.error("a key must be a name")
-        if (name := str(key.value)) in own:
+        if (name := key.text or str(key.value)) in own:
             raise key.error(f"duplicate key {name!r}; it is first given at {own[name].place}")
         own[name] = replace(node, place=key.place)
     if merge := own.pop("<<", None):

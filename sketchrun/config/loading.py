@@ -10,8 +10,9 @@ from pydantic import Field
 from sketchrun.config import data_file
 from sketchrun.config.bundled import bundled_configs
 from sketchrun.config.choices import SECTIONS
-from sketchrun.config.node import Node
+from sketchrun.config.node import Node, Override
 from sketchrun.config.plot import read_plot
+from sketchrun.config.text_keys import holds_names
 from sketchrun.config.values import build, fields_of, known_keys, mapping
 from sketchrun.core.errors import InputError, unknown
 from sketchrun.core.parts import Count, Positive, Settings
@@ -26,8 +27,6 @@ POINT_KEYS = (*SECTIONS, *OPTIONS, "alpha", "m")
 
 _NAMING_KEYS = {key for key, _ in SECTIONS.values()} | {"file", "dataset"}
 _NAMED_BY = {section: key for section, (key, _) in SECTIONS.items() if section != "data"}
-
-Override = tuple[list[str], Node]
 
 
 class Header(Settings):
@@ -117,6 +116,8 @@ def find_config(source: str | Path) -> Path:
 
 def _overridden(root: Node, path: list[str], value: Node) -> Node:
     """The config with one key set, in each case too that has the key."""
+    if value.text == "null" and holds_names(path) and not _sets(root, path):
+        value = value.holding(value.text)  # with nothing to take back, it is a name
     part = root.value.get(path[0])
     if path[1:] and path[0] in _NAMED_BY and part and isinstance(part.value, str):
         root = _assigned(root, path[:1], part.holding({_NAMED_BY[path[0]]: part}))
@@ -128,6 +129,13 @@ def _overridden(root: Node, path: list[str], value: Node) -> Node:
         if isinstance(case.value, dict) and path[0] in case.value:  # an override wins over a case
             root = _assigned(root, ["cases", label, *path], value)
     return root
+
+
+def _sets(root: Node, path: list[str]) -> bool:
+    """Whether the config or one of its cases has a key."""
+    cases = root.value.get("cases")
+    variants = cases.value.values() if cases and isinstance(cases.value, dict) else ()
+    return any(node.at(path) for node in (root, *variants))
 
 
 def _assigned(node: Node, path: list[str], value: Node) -> Node:

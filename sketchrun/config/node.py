@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +20,10 @@ class Node:
     """What a relative path here starts from."""
     size: int = 1
     depth: int = 0
+    text: str | None = None
+    """How a scalar without quotes was spelled, as 010 for ten."""
+    cut_off: str = ""
+    """A comment after it that may have been meant as its end, as in `Dose #2`."""
 
     @staticmethod
     def of(value: Any, place: str) -> Node:
@@ -41,10 +45,21 @@ class Node:
 
     def holding(self, value: Any) -> Node:
         """A node with another value, from the same place."""
-        return replace(self, value=value)
+        return replace(self, value=value, text=None, cut_off="")
+
+    def at(self, path: Sequence[str]) -> Node | None:
+        """The node that these keys lead to, if there is one."""
+        if not path:
+            return self
+        inner = self.value.get(path[0]) if isinstance(self.value, dict) else None
+        return inner.at(path[1:]) if inner else None
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}" if self.place else cause)
+
+
+Override = tuple[list[str], Node]
+"""The path to a key, and the value that replaces the config's."""
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 
 from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset, Target
-from sketchrun.files.formats import load
+from sketchrun.files.formats import format_of, load
 from sketchrun.files.listing import is_streamed
 from sketchrun.files.options import FileOptions
 from sketchrun.intake.assembly import from_table
@@ -31,6 +31,10 @@ class DataFile(FileOptions):
         if len(given) > 1:
             raise InputError(f"{self.file}: set `{given[0]}` or `{given[1]}`, not both")
         table = load(self)
+        if target != "label" and format_of(self) == "dta":
+            from sketchrun.files.formats.stata import require_quantities
+
+            require_quantities(table, self)
         if self.target_file:
             table.beside["y"] = self._targets(self.target_file)
         elif target == "none" and not given:

@@ -14,6 +14,14 @@ from sketchrun.files.opening import reading
 from sketchrun.files.options import FileOptions
 
 _SUFFIXES = (".parquet", ".pq", ".parq")
+_START = b"PAR1\x15"
+"""Parquet's magic number and the byte after it, by which it differs from a column called PAR1."""
+_TABLE_FORMATS = {
+    "_delta_log": "a Delta Lake table",
+    "metadata/[v0-9]*.metadata.json*": "an Iceberg table",
+    ".hoodie": "a Hudi table",
+}
+"""What marks a folder in which a log says which files count. Deleted rows stay in the others."""
 _EXPANSION = 4
 """Reading a file whole takes at least so many times its size."""
 
@@ -24,11 +32,13 @@ def is_many(path: Path) -> bool:
 
 
 def is_parquet(path: Path) -> bool:
-    """Whether a file is Parquet, by its name or, where that has no suffix, by how it starts."""
-    if path.suffix or not path.is_file():
-        return path.suffix.lower() in _SUFFIXES
+    """Whether a file is Parquet, by its name or by how it starts."""
+    if path.suffix.lower() in _SUFFIXES:
+        return True
+    if not path.is_file():
+        return False
     with reading(path, "a file"), path.open("rb") as file:
-        return file.read(4) == b"PAR1"
+        return file.read(len(_START)) == _START
 
 
 def names_parquet_files(path: Path) -> bool:
@@ -61,6 +71,17 @@ def has_cluster() -> bool:
 def listed(options: FileOptions) -> list[Path]:
     """The Parquet files of a source in the order of their names, with part.2 before part.10."""
     source = options.file
+    found = {file for file in all_files(source) if options.format == "parquet" or is_parquet(file)}
+    if not found:
+        lack = "holds no" if source.is_dir() else "matches no"
+        raise InputError(f"{source}: {lack} Parquet files; other formats must be one file")
+    if is_many(source):
+        _refuse_table_formats(source, found)
+    return sorted(found, key=_natural_key)
+
+
+def all_files(source: Path) -> set[Path]:
+    """The files of any format that a path or a pattern stands for, but for a writer's own."""
     matches = [source]
     if not source.exists():  # a wildcard stands for no writer's own file, unless it starts as one
         asked = [part for part in source.parts if _is_hidden(part)]
@@ -72,12 +93,19 @@ def listed(options: FileOptions) -> list[Path]:
                 for part in filter(_is_hidden, match.parts)
             )
         ]
-    files = {file for match in matches for file in _walk(match) if file.is_file()}
-    found = {file for file in files if options.format == "parquet" or is_parquet(file)}
-    if not found:
-        lack = "holds no" if source.is_dir() else "matches no"
-        raise InputError(f"{source}: {lack} Parquet files; other formats must be one file")
-    return sorted(found, key=_natural_key)
+    return {file for match in matches for file in _walk(match)}
+
+
+def _refuse_table_formats(source: Path, files: set[Path]) -> None:
+    """Refuse files that lie in a Delta Lake, Iceberg or Hudi table, however far above it starts."""
+    folders = {folder.resolve() for folder in {file.parent for file in files}}
+    for folder in sorted(folders.union(*(folder.parents for folder in folders))):
+        for mark, kind in _TABLE_FORMATS.items():
+            if any(folder.glob(mark)):
+                raise InputError(
+                    f"{source}: {folder} is {kind}, whose files also hold rows that were deleted "
+                    "or replaced; export its current rows to plain Parquet files, and name those"
+                )
 
 
 def _is_hidden(name: str) -> bool:

@@ -40,6 +40,8 @@ class FileOptions(Source):
     """Leave these columns out."""
     categorical: tuple[str, ...] = ()
     """Columns whose values are levels, even if they are numbers, dates or names."""
+    numeric: tuple[str, ...] = ()
+    """Stata variables whose codes are quantities, even those that have a label."""
     weights: str | int | None = None
     """The column or variable that says how much each row counts."""
     frequency_weights: bool = False
@@ -78,8 +80,8 @@ class FileOptions(Source):
     """The row of a text file or a sheet at which the table ends."""
     comments: bool | None = None
     """Whether a row that starts with # is a comment, even if it looks like data."""
-    summaries: bool = True
-    """Whether to look for rows of totals, means and the like, and leave them out."""
+    summaries: bool | None = None
+    """Whether a row that may be a total, a mean or the like is one. With false, no row is."""
     sheet: str | None = None
     """The name or number (from 1) of a workbook's sheet."""
     variable: str | None = None
@@ -104,7 +106,7 @@ class FileOptions(Source):
     @property
     def lists(self) -> dict[str, tuple[str, ...]]:
         """The keys that a message's advice may add a value to."""
-        return {key: getattr(self, key) for key in ("drop", "categorical", "missing")}
+        return {key: getattr(self, key) for key in ("drop", "categorical", "numeric", "missing")}
 
     def asks_for(self, cells: list[str]) -> bool:
         """Whether one of a row's cells is named here, by what cannot be a column's number."""
@@ -118,7 +120,7 @@ class FileOptions(Source):
         return Usage(target, targets=self.all_targets, beside=self.beside | self.labels, **keys)
 
     @field_validator(
-        "columns", "drop", "targets", "categorical", "missing", *_LABELS, mode="before"
+        "columns", "drop", "targets", "categorical", "numeric", "missing", *_LABELS, mode="before"
     )
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:

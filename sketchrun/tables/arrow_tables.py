@@ -7,9 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from sketchrun.tables.arrow import Column, is_text, raw_values, to_numpy
-from sketchrun.tables.cells import ArrowCells, Cells, Numbers, unusable
+from sketchrun.tables.cells import ArrowCells, Cells, Numbers, in_seconds, unusable
 from sketchrun.tables.place import Place
 from sketchrun.tables.table import Table
+
+_TICKS_IN_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 def from_arrow(values: Any, place: Place) -> Table:
@@ -60,7 +62,10 @@ def arrow_cells(column: Column, place: Place, is_categorical: bool = False) -> C
     if is_text(column):
         text = column.fill_null("") if column.null_count else column
         return ArrowCells(place, text, is_category=is_categorical)
-    if pa.types.is_temporal(kind):
+    if pa.types.is_duration(kind):
+        seconds = to_numpy(column.cast(pa.int64())) / _TICKS_IN_A_SECOND[kind.unit]
+        return in_seconds(seconds, place, is_categorical)
+    if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
         return ArrowCells(place, column, kind="date", is_category=is_categorical)
     if not is_number(column.type):
         return unusable(place, len(column), place.error(f"holds {kind}, not numbers", column=0))

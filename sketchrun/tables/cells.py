@@ -190,5 +190,11 @@ class Indexed(Cells):
         return self.values, self.indices
 
 
+def in_seconds(seconds: np.ndarray, place: Place, is_category: bool = False) -> Numbers:
+    """A column of durations. Whatever unit a source stores, a model meets the same numbers."""
+    note = f"took the durations in {place.name!r} in seconds"
+    return Numbers(place, seconds, is_category=is_category, notes=(note,))
+
+
 def unusable(place: Place, rows: int, error: InputError) -> Indexed:
     return Indexed(place, [None], np.zeros(rows, np.intp), error=error)

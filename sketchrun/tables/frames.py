@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -204,6 +205,8 @@ def _as_value(cell: Any) -> Value | None:
         return None if cell != cell else float(cell)
     if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
         return None
+    if isinstance(cell, timedelta):
+        return cell.total_seconds()
     if isinstance(cell, bytes):
         return cell.decode(errors="replace")
     return cell if type(cell) in (bool, int) else str(cell)

@@ -54,7 +54,7 @@ def find(wanted: str | int, place: Place, what: str = "column") -> int:
     if "," in str(wanted) and all(matches(one, place.names) for one in str(wanted).split(",")):
         fix = f"repeat the flag for each, or write a list: [{wanted}]"
         raise place.error(f"{wanted!r} is several {what}s{place.hint(f'; {fix}')}")
-    if not re.fullmatch(r"-?\d{1,18}", str(wanted)):
+    if not re.fullmatch(r"0|-?[1-9]\d{0,17}", str(wanted)):  # 010 is a name
         raise place.error(unknown(what, wanted, place.names))
     number = int(wanted)
     if not 1 <= abs(number) <= count:

@@ -26,6 +26,7 @@ NAMED = "id,a,b,y\n" + lines(labels=NAMES)
 DATED = "id,a,b,y\n" + lines(labels=DAYS)
 TOTAL, MEAN = "55,46,258\n", "5.5,4.6,25.8\n"
 NO_ID = {"drop": "id"}
+COMMENTS, SUMMARIES, NO_SUMMARIES = {"comments": True}, {"summaries": True}, {"summaries": False}
 
 
 @pytest.fixture(params=["arrow", "large", "careful"])
@@ -51,9 +52,9 @@ READ = {
     "CRLF": (NAMED.replace("Bo", '"Bø"').replace("\n", "\r\n"), NO_ID, "id, a, b, y"),
     "decimal commas": (PLAIN.replace(",", ",0;").replace("a,0;b,0", "a;b"), {}, "a, b, y"),
     "no header": (lines(), {}, "found no header"),
-    "commented row": (NUMBERED + "#10,5,5,900\n", NO_ID, "row 12: a comment"),
-    "commented first row": (PLAIN.replace("y\n", "y\n#5,5,900\n"), {}, "row 2: a comment"),
-    "commented date": (DATED + "//2024-01-20,5,5,900\n", NO_ID, "row 12: a comment"),
+    "commented row": (NUMBERED + "#10,5,5,900\n", NO_ID | COMMENTS, "row 12: a comment"),
+    "commented first row": (PLAIN.replace("y\n", "y\n#5,5,900\n"), COMMENTS, "row 2: a comment"),
+    "commented date": (DATED + "//2024-01-20,5,5,900\n", NO_ID | COMMENTS, "row 12: a comment"),
     "commented name": (NAMED + "#Kim,5,5,900\n", NO_ID | {"comments": True}, "row 12"),
     "comment with comma": ("# run 4, second try\n" + lines(sep=" "), {}, "left out row 1"),
     "comment between": (
@@ -68,8 +69,8 @@ READ = {
     "total in any language": (NAMED + f"Yhteensä,{TOTAL}", NO_ID, "row 12: a summary"),
     "mean in any language": (DATED + f"Keskiarvo,{MEAN}", NO_ID, "row 12: a summary"),
     "total first": (NAMED.replace("y\n", f"y\nWorld,{TOTAL}", 1), NO_ID, "row 2: a summary"),
-    "bare total": (PLAIN + TOTAL, {}, "row 12: a summary"),
-    "mean without a label": (NUMBERED + f",{MEAN}", NO_ID, "row 12: a summary"),
+    "bare total": (PLAIN + TOTAL, SUMMARIES, "row 12: a summary"),
+    "mean without a label": (NUMBERED + f",{MEAN}", NO_ID | SUMMARIES, "row 12: a summary"),
     "subtotals": (
         "id,a,b,y\n"
         + lines(ROWS[:5], NAMES)
@@ -93,8 +94,8 @@ READ = {
         NO_ID,
         "rows 7–8, 14–15: summaries",
     ),
-    "mean after a break": (PLAIN + f"\n{MEAN}", {}, "row 13: a summary"),
-    "ruled total": (PLAIN + f"---,---,---\n{TOTAL}", {}, "row 13: a summary"),
+    "mean after a break": (PLAIN + f"\n{MEAN}", SUMMARIES, "row 13: a summary"),
+    "ruled total": (PLAIN + f"---,---,---\n{TOTAL}", SUMMARIES, "row 13: a summary"),
     "a break": (
         "a,b,y\n" + lines(ROWS[:5]) + "\n" + lines(ROWS[5:]),
         {},
@@ -144,7 +145,7 @@ READ = {
     "quote after a space": (PLAIN.replace("\n1,4", '\n1, "4"'), {}, "row 1"),
     "Max is a name": (NAMED.replace("Jo", "Max"), NO_ID, "row 1"),
     "Max above the total": (NAMED.replace("Jo", "Max") + f"Total,{TOTAL}", NO_ID, "row 12: a"),
-    "Total is a firm": (NAMED.replace("Ed", "Total"), NO_ID, "row 1"),
+    "Total is a firm": (NAMED.replace("Ed", "Total"), NO_ID | NO_SUMMARIES, "row 1"),
     "Total is the last firm": (NAMED.replace("Jo", "Total"), NO_ID | {"last_row": 11}, "row 1"),
     "no search": (NAMED.replace("Jo", "Total"), NO_ID | {"summaries": False}, "row 1"),
     "Max after a subtotal": (
@@ -159,7 +160,7 @@ READ = {
     "ranks": ("id,a,b,y\n" + lines(labels=[f"#{i}" for i in range(10)]), NO_ID, "row 1"),
     "a name with #": (NAMED.replace("Ed", "#1 Hits"), NO_ID | {"comments": False}, "row 1"),
     "an error for an id": (NUMBERED.replace("\n4,", "\n#N/A,"), NO_ID, "row 1"),
-    "a word for an id": (NUMBERED.replace("\n9,", "\nextra,"), NO_ID, "despite 'extra'"),
+    "a word for an id": (NUMBERED.replace("\n9,", "\nextra,"), NO_ID | NO_SUMMARIES, "row 1"),
 }
 
 
@@ -228,14 +229,18 @@ def test_a_level_is_no_summary_for_being_near_the_mean(read, label, n):
 def test_the_middle_grade_is_no_summary_for_being_the_mean(read):
     grades = ["Poor", "Fair", "Average", "Good", "Best"]
     text = "id,x,y\n" + lines([(k, 10 * k) for k in range(5)], grades)
-    assert read(text, **NO_ID).y.tolist() == [0, 10, 20, 30, 40]
+    with pytest.raises(InputError, match="'Average' in row 4"):
+        read(text)
+    assert read(text, **NO_ID, **NO_SUMMARIES).y.tolist() == [0, 10, 20, 30, 40]
 
 
 @pytest.mark.parametrize("x", [[0, 2, 4, 6, 8, 20], [1, 1, 2, 4, 8, 16, 32], [*range(1, 10), 45]])
 @pytest.mark.parametrize("labels", [None, NAMES])
 def test_the_last_standard_of_a_calibration_stays(read, x, labels):
-    data = read("id," * bool(labels) + "x,u,y\n" + lines([(k, 3 * k, 7 * k) for k in x], labels))
-    assert data.A[:, 0].tolist() == x and "though it is the sum" in " ".join(data.notes)
+    text = "id," * bool(labels) + "x,u,y\n" + lines([(k, 3 * k, 7 * k) for k in x], labels)
+    with pytest.raises(InputError, match=f"in row {len(x) + 1} may be data"):
+        read(text)
+    assert read(text, **NO_SUMMARIES).A[:, 0].tolist() == x
 
 
 def test_a_level_that_starts_with_a_hash_is_not_lost(read):

@@ -94,7 +94,10 @@ def test_floats_are_correctly_rounded(read, delimiter, mark):
         ("a;y\n1,234;2\n5;6\n", "row 2, column 'a': '1,234' may have.*decimal"),
         ("a;y\n1.234;2\n5;6\n", "row 2, column 'a': '1.234' may have.*decimal"),
         ("a;y\n1,5;2,5\n1.5;6\n", "row 3, column 'a': '1.5' is not a number with"),
-        ("n,a,y\np,1,2\nq,3,4\nTotal,9,9\n", "'Total' in row 4 marks a summary.*last_row: 3"),
+        (
+            "n,a,y\np,1,2\nq,3,4\nTotal,9,9\n",
+            "'Total' in row 4 may be data or a summary.*last_row: 3",
+        ),
         ("a,y,y\n1,2,3\n", "columns 2 and 3 are each named 'y'"),
         ("a,yy\n1,2\n", "unknown column 'y'; did you mean 'yy'"),
         ("y\n1\n2\n", "no column is left"),

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 
 from sketchrun.core.errors import InputError
 from sketchrun.files import limits
@@ -47,6 +47,10 @@ def load(options: FileOptions) -> Table:
     top = top_rows(_rows(_lines(text), delimiter, first, source))
     in_quotes = all(line.startswith('"') for line in sniffed[len(sniffed) // 2 :] if line.strip())
     head = FirstRows(top, source, options, ragged=False).head(in_quotes)
+    if options.keeps_rows and not head.is_named:  # the search for a header skips rows of gaps
+        above = list(islice(_lines(text), head.first_row - first))
+        gaps = takewhile(lambda line: line and not line.strip(f'{delimiter}" '), reversed(above))
+        head = head._replace(first_row=head.first_row - len(list(gaps)))
     start, width = _offset(text, head.first_row - first), len(head.names)
     rows = [cells for number, cells in top if number >= head.first_row]
     usual = usual_length(rows)
@@ -62,11 +66,9 @@ def load(options: FileOptions) -> Table:
     grid = body.grid(width, numeric, mark or ".") if usual >= width else None
     if grid is None:
         grid = Grid.of(_rows(_lines(text, start), delimiter, head.first_row, source), width)
-    if options.keeps_rows and width > 1 and len(grid.lacking(r"\S", range(width))):
-        # A line of delimiters is a row, and an empty one is none.
-        lines = enumerate(chain(_lines(text, start), [""]), head.first_row)  # as `_rows` has them
-        empty = [number for number, line in lines if delimiter not in line and not line.strip()]
-        grid = grid.without(grid.positions(empty))
+    if options.keeps_rows and len(grid.lacking(r"\S", range(width))):
+        lines = _lines(text, start)
+        grid = grid.without(grid.positions(_no_rows(lines, head.first_row, delimiter, width)))
     table = Body(grid, head, source, options).table()
     table.usual_mark = usual_mark
     table.mark = None if all(map(is_text, grid.columns)) else mark
@@ -78,6 +80,17 @@ def _lines(text: Content, start: int = 0) -> Iterator[str]:
         end = text.find(b"\n", start) + 1 or len(text)
         yield text[start:end].decode().rstrip("\r\n")
         start = end
+
+
+def _no_rows(lines: Iterable[str], first: int, delimiter: str, width: int) -> list[int]:
+    """The numbers of the empty lines, which are no rows, though a line of delimiters is one.
+
+    With a single column an empty line is a gap, unless nothing follows it.
+    """
+    ended = chain(lines, [""])  # as `_rows` has them
+    is_empty = [delimiter not in line and not line.strip() for line in ended]
+    end = len(is_empty) - len(list(takewhile(bool, reversed(is_empty))))
+    return [first + i for i, empty in enumerate(is_empty) if empty and (width > 1 or i >= end)]
 
 
 def _offset(text: Content, lines: int) -> int:

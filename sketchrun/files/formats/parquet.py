@@ -1,5 +1,6 @@
 """Parquet: one file whole, or any number a batch at a time, by whoever visits their shards."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,8 +14,8 @@ import pyarrow.parquet as pq
 from sketchrun.core.errors import InputError
 from sketchrun.core.memory import require_memory
 from sketchrun.data.dataset import Dataset, Target
-from sketchrun.files.listing import has_cluster, listed
-from sketchrun.files.opening import reading
+from sketchrun.files.listing import all_files, has_cluster, listed
+from sketchrun.files.opening import read_start, reading
 from sketchrun.files.options import FileOptions
 from sketchrun.intake.assembly import from_shards
 from sketchrun.intake.selection import Part, Selection, no_target
@@ -32,6 +33,8 @@ _LEAST_BATCH = 2048
 _SHARD_ENTRIES = 2**23
 """Small row groups are joined up to this size, beside which a task's overhead is small."""
 _BUFFER_BYTES = 2**16
+_OTHER_COLUMNAR = (b"PAR1", b"PARE", b"ORC", b"Obj\x01", b"ARROW1")
+"""How Parquet inside gzip, encrypted Parquet, ORC, Avro and Feather start."""
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -111,6 +114,8 @@ class Files:
             if not any(schema.equals(other) for other in schemas):
                 schemas.append(schema)
         self.fields = list(dict.fromkeys(name for schema in schemas for name in schema.names))
+        for path in sorted(filter(Path.is_file, all_files(self.source) - set(self.groups))):
+            self._refuse_if_it_has_rows(path)
         if (run := next(self.runs(1), None)) is None:
             raise InputError(f"{self.source}: holds no data")
         self.head = next(run.tables(self.fields, _LEAST_BATCH))
@@ -126,6 +131,18 @@ class Files:
                 if rows and (rows * width >= _SHARD_ENTRIES or group == len(sizes) - 1):
                     yield Run(path.absolute(), str(path), self._keys(path), groups, before)
                     groups, before, rows = [], before + rows, 0
+
+    def _refuse_if_it_has_rows(self, path: Path) -> None:
+        """Refuse a part of the table in another format. A README or a checksum is none."""
+        start = read_start(path)
+        first_line = re.split(r"[,;|\t]", start.partition(b"\n")[0].decode("utf-8-sig", "replace"))
+        names = {name.strip('"\r ') for name in first_line}
+        has_the_columns = names >= set(self.fields) - set(self._keys(path))
+        if has_the_columns or start.startswith(_OTHER_COLUMNAR):
+            raise InputError(
+                f"{self.source}: {path} seems to hold rows too, but is no plain Parquet file; "
+                "convert it, or leave it out with a pattern such as '*.parquet'"
+            )
 
     def _in_common_type(self, j: int, schemas: list[pa.Schema]) -> Cells:
         """Column j in the type that fits all files: text before numbers, and those before nulls."""

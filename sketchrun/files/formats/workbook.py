@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
+from datetime import timedelta
 from decimal import Decimal
 from functools import partial
 from itertools import chain, islice
@@ -147,6 +148,8 @@ def _table(
 
 def _text(cell: Any, markless: bool) -> str:
     """A cell as text. A `markless` 1.5 is 15e-1, which reads alike under both decimal marks."""
+    if isinstance(cell, timedelta):
+        cell = cell.total_seconds()
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
         return str(int(cell))
     if markless and isinstance(cell, float) and math.isfinite(cell):

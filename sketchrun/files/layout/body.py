@@ -12,7 +12,6 @@ from sketchrun.files.layout.summaries import Summaries
 from sketchrun.files.options import FileOptions
 from sketchrun.tables import dates
 from sketchrun.tables.arrow import where
-from sketchrun.tables.names import matches
 from sketchrun.tables.place import Place, counted, listed_rows, quoted
 from sketchrun.tables.spelling import is_number, is_word
 from sketchrun.tables.table import Table
@@ -22,6 +21,7 @@ _A_VALUE = r"^\s*[^\pL\s]*\d(\S*|[^\pL]*)\s*$|(?i:^\s*(true|false)\s*$)"
 _CONTENT = r"[^-=_\s]|^\s*--?\s*$"
 """The pattern of a cell that is more than a part of a ruled line."""
 _COMMENT = r"^\s*(#|//|%|(--|;|!) ?\d)"
+_PROSE = r"^\s*(#+|//|%) +\pL"
 _SPREADSHEET_ERROR = r"^\s*#(N/?A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)\s*$"
 _FOOTNOTES = "a note below the table", "notes below the table"
 _MOST_LOOKED_AT = 500
@@ -37,13 +37,9 @@ class Body:
         every = range(len(head.names))
         numberless = grid.lacking(_A_VALUE, head.numeric[::-1] or every)
         empty = numberless[grid.at(numberless).lacking(_CONTENT, every)]
-        if options.keeps_rows:  # all but ruled lines, and the empty rows at the end
-            last = np.delete(np.arange(len(grid)), empty).max(initial=-1)
+        if options.keeps_rows:  # a row of gaps is a row, and a line below the header is none
             is_ruled = ~np.isin(empty, grid.lacking(r"\S", every))
-            is_trailing = (empty > last) & (len(every) == 1 or not options.drop_missing)
-            if len(every) > 1 and (ending := grid.numbers[empty[is_trailing & ~is_ruled]]).size:
-                self.notes.append(f"left out {listed_rows(ending)}: empty, below the table")
-            empty = empty[is_ruled | is_trailing]
+            empty = empty[is_ruled & (empty == 0)]
         self.grid = grid.without(empty[~grid.is_misfit(empty)])
         self.numberless = grid.numbers[numberless] if head.numeric else grid.numbers[:0]
         """The numbers of the rows that have no number where the table has them."""
@@ -81,11 +77,8 @@ class Body:
         self._leave_out(self._footnotes(), *_FOOTNOTES)
         if not len(self.grid):
             return
-        if self.options.summaries:
-            is_apart = np.isin(self.grid.numbers, self.after_empty)
-            summaries = Summaries(self.grid, self.head.numeric, is_apart, self.place, self.options)
-            self._leave_out(summaries.find(), "a summary of other rows", "summaries of other rows")
-            self.notes += summaries.notes
+        if self.options.summaries is not False:
+            self._leave_out(self._summaries(), "a summary of other rows", "summaries of other rows")
             self._leave_out(self._footnotes(), *_FOOTNOTES)
         if self.options.last_row is None:
             self._refuse_second_table()
@@ -99,8 +92,37 @@ class Body:
             self.notes.append(f"left out {listed_rows(self.grid.numbers[rows])}: {what}")
             self.grid = self.grid.without(rows)
 
+    def _summaries(self) -> np.ndarray:
+        """The rows that are summaries. A doubtful one is refused, unless a key settles it."""
+        numbers, options = self.grid.numbers, self.options
+        ends_apart = numbers[-1] in self.after_empty
+        found = Summaries(self.grid, self.head.numeric, ends_apart, options)
+        if options.summaries:
+            return np.flatnonzero(found.sure | found.doubtful)
+        doubtful = np.flatnonzero(found.doubtful & (numbers != options.last_row))
+        if doubtful.size:
+            if options.last_row is None:  # a second table's title is odd too, and says more
+                self._refuse_second_table()
+            raise self._doubted(doubtful, np.flatnonzero(found.sure))
+        return np.flatnonzero(found.sure)
+
+    def _doubted(self, doubtful: np.ndarray, sure: np.ndarray) -> InputError:
+        numbers, first = self.grid.numbers, doubtful[0]
+        cells = self.grid.cells(first)
+        label = next(filter(is_word, cells), ", ".join(cells))
+        others = f", and so may {listed_rows(numbers[doubtful[1:]])}" if len(doubtful) > 1 else ""
+        them = "them" if others else "it"
+        ends_the_table = first > 0 and np.isin(range(first, len(numbers)), [*doubtful, *sure]).all()
+        ending = f"`last_row: {numbers[first - 1]}` or " if ends_the_table else ""
+        warning = f", which also keeps {listed_rows(numbers[sure])}" if sure.size else ""
+        return self.place.error(
+            f"{quoted(label)} in row {numbers[first]} may be data or a summary of other rows"
+            f"{others}; leave {them} out with {ending}`summaries: true`, or keep {them} with "
+            f"`summaries: false`{warning}"
+        )
+
     def _comments(self) -> np.ndarray:
-        """The rows that are comments. One that is like data may be a colour, or a rank as #1."""
+        """The rows that are comments. One that could be a row may be an order or a rank, as #1."""
         grid, first, wanted = self.grid, self.grid.columns[0], self.options.comments
         if wanted is False or grid.is_all_numbers(0, "."):
             return np.empty(0, np.intp)
@@ -109,17 +131,17 @@ class Body:
         if wanted or not rows.size:
             return rows
         labels, others = grid.at(rows).columns[0], grid.without(rows)
-        sure = grid.is_misfit(rows) | (where(labels, "^# ") if len(grid.columns) == 1 else False)
-        declared = self.options.categorical
-        are_levels = any(name == "1" or matches(name, self.place.names[:1]) for name in declared)
-        among_numbers = len(others) > 0 and others.starts_with_numbers(0) and not are_levels
-        if 2 * (~sure).sum() < len(grid):
-            sure |= np.isin(grid.numbers[rows], self.numberless) | among_numbers
-        elif not among_numbers:
+        is_prose = where(labels, _PROSE)
+        sure = grid.is_misfit(rows) | (is_prose & (len(grid.columns) == 1))
+        among_numbers = len(others) > 0 and others.starts_with_numbers(0)
+        if 2 * (~sure).sum() >= len(grid) and not among_numbers:  # as in a column of colours
             return rows[sure]
-        for i in rows[~sure & where(labels, r"^\s*(#|//)")]:
+        # A row without numbers is no sample, but it is owed a prediction.
+        is_numberless = np.isin(grid.numbers[rows], self.numberless)
+        sure |= is_numberless & (is_prose | (not self.options.keeps_rows))
+        for i in rows[~sure & (among_numbers | where(labels, r"^\s*(#|//)"))]:
             fix = "set `comments: true` or `comments: false`"
-            text = f"{quoted(grid.cells(i)[0])} may be data, or commented out with # or //; {fix}"
+            text = f"{quoted(grid.cells(i)[0])} may be data, or commented out; {fix}"
             raise Place(self.place.source, rows=grid.numbers).error(text, i)
         return rows[sure]
 
@@ -145,7 +167,24 @@ class Body:
             is_apart = number in self.after_empty and (is_numberless or is_misfit)
             if is_apart or (start == i + 1 and (is_text or is_remark)):
                 start = i
+        if self.options.keeps_rows and start < len(grid) and not self._is_surely_a_note(start):
+            if self.options.last_row is None:
+                raise self._doubted_note(start)
+            start = len(grid)
         return np.arange(start, len(grid))
+
+    def _is_surely_a_note(self, i: int) -> bool:
+        """Whether a row is set apart or reads as `Source: …`, and has no cells for the gaps."""
+        number, text = self.grid.numbers[i], "".join(self.grid.cells(i))
+        return number in self.grid.misfits and (number in self.after_empty or ": " in text)
+
+    def _doubted_note(self, i: int) -> InputError:
+        numbers, text = self.grid.numbers, next(filter(None, self.grid.cells(i)))
+        return Place(self.place.source, rows=numbers).error(
+            f"{quoted(text)} may be a row with gaps, or a note below the table; end the table "
+            f"with `last_row: {numbers[i - 1]}` or `last_row: {numbers[-1]}`",
+            i,
+        )
 
     def _is_new_text(self, i: int, j: int) -> bool:
         """Whether a cell is no number, date or level: then it may as well be a sentence."""

@@ -1,5 +1,6 @@
 """The rows below a table's header, as columns."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -9,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sketchrun.tables.arrow import Column, is_text, strings, take, to_numpy, where
-from sketchrun.tables.cells import ArrowCells, Cells
+from sketchrun.tables.arrow import FIRST_ROWS, Column, is_text, strings, take, to_numpy, where
+from sketchrun.tables.cells import ArrowCells, Cells, in_seconds
 from sketchrun.tables.dates import is_moment
 from sketchrun.tables.numerals import as_floats
 from sketchrun.tables.place import Place
@@ -22,6 +23,8 @@ Row = tuple[int, list[str]]
 
 _BATCH_CELLS = 500_000
 _FIRST_CELLS = 7
+_DURATION = r"^-?\d{1,5} days \+?\d\d:\d\d:\d\d(\.\d{1,9})?$"
+"""The pattern of a duration as pandas writes it. 01:30:00 alone may be a time of day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,11 @@ class Grid:
         place, columns = replace(place, rows=self.numbers), list[Cells]()
         for j, column in enumerate(self.columns):
             kind: Any = "text" if is_text(column) else "number"
-            columns.append(ArrowCells(place.of_columns([j]), column, kind=kind, is_typed=False))
+            at = place.of_columns([j])
+            if kind == "text" and _are_durations(column):
+                columns.append(in_seconds(_seconds(column), at))
+            else:
+                columns.append(ArrowCells(at, column, kind=kind, is_typed=False))
         return Table(place, columns)
 
     def cells(self, i: int) -> list[str]:
@@ -110,6 +117,17 @@ class Grid:
 
     def is_misfit(self, rows: np.ndarray) -> np.ndarray:
         return np.isin(self.numbers[rows], list(self.misfits))
+
+
+def _are_durations(column: Column) -> bool:
+    first = next(filter(None, (cell.as_py() for cell in column[:FIRST_ROWS])), "")
+    return bool(re.match(_DURATION, first) and where(column, f"{_DURATION}|^$").all())
+
+
+def _seconds(durations: Column) -> np.ndarray:
+    import pandas as pd
+
+    return np.asarray(pd.to_timedelta(durations.to_pylist()).total_seconds())
 
 
 def length(cells: list[str]) -> int:

@@ -13,7 +13,7 @@ from sketchrun.files.layout.grid import Row, filled, length
 from sketchrun.files.options import FileOptions
 from sketchrun.tables import dates
 from sketchrun.tables.place import listed_rows, quoted
-from sketchrun.tables.spelling import GAPS, is_number, is_word, number_of
+from sketchrun.tables.spelling import GAPS, is_code, is_number, is_word, number_of
 
 _ROWS, _FEWEST_ROWS, _CELLS = 200, 12, 100_000
 """How much is looked at: so many rows, or of a wide table fewer."""
@@ -55,7 +55,7 @@ class FirstRows:
 
     def __init__(self, top: list[Row], source: str, options: FileOptions, ragged: bool) -> None:
         self.source, self.options, self.ragged = source, options, ragged
-        self.filled, self.top = [n for n, _ in top], _without_comments(top, options, ragged)
+        self.filled, self.top = dict(top), _without_comments(top, options, ragged)
         if not self.top:
             raise InputError(f"{source}: holds no data")
         self.rows = [cells for _, cells in self.top]
@@ -83,9 +83,23 @@ class FirstRows:
         if header:
             first_row = top[start - 1][0] + 1
             notes = [f"took {listed_rows(used)} as the header: {shown}"]
+        else:  # whether a row such as #7,1,2 is a comment is decided with those of the body
+            first_row = min([first_row, *self._like_data_above(first_row, width)])
         if above := [n for n in self.filled if n < first_row and n not in used]:
             notes.append(f"left out {listed_rows(above)}, above the data")
         return Head(names, bool(header), first_row, numeric, columns, notes)
+
+    def _like_data_above(self, first_row: int, width: int) -> list[int]:
+        """The rows just above the body that start as comments do, but have numbers as it does."""
+        found = []
+        for number in reversed([n for n in self.filled if n < first_row]):
+            cells = self.filled[number]
+            bare = [cells[0].lstrip("#/% "), *cells[1:]]
+            if not cells[0].startswith(_MARKS):
+                break
+            if length(cells) == width and self._counts(bare) == (len(self.numeric), 0):
+                found.append(number)
+        return found
 
     def _header(self) -> tuple[list[int], int]:
         """The rows that hold the names, and the first row of the body."""
@@ -104,7 +118,8 @@ class FirstRows:
         """How many numbers and how many words a row has in the columns of numbers."""
         found = [cells[j] for j in self.numeric if j < len(cells) and cells[j].lower() not in GAPS]
         numbers = sum(map(is_number, found))
-        return numbers, len(found) - numbers
+        words = sum(is_word(cell) and not is_code(cell, self.options.missing) for cell in found)
+        return numbers, words
 
     def _first_of_data(self) -> int:
         for i, cells in enumerate(self.rows):
@@ -186,7 +201,16 @@ class FirstRows:
         names_index = filled(cells) == 1 and (dates.names_time(cells[0]) or is_second_level)
         labels = (cell for j, cell in enumerate(cells) if j not in self.numeric)
         is_lone_unit = words and len(self.numeric) > 1 and not any(map(is_word, labels))
-        return not numbers and bool(words > 1 or in_brackets or names_index or is_lone_unit)
+        are_units = (words > 1 or is_lone_unit) and not self._may_be_owed_a_prediction(cells)
+        return not numbers and bool(are_units or in_brackets or names_index)
+
+    def _may_be_owed_a_prediction(self, cells: list[str]) -> bool:
+        """Whether words in place of numbers, such as `pending`, have a label or come again."""
+        if not self.options.keeps_rows:
+            return False
+        has_label = any(is_word(cell) for j, cell in enumerate(cells) if j not in self.numeric)
+        others = {cell for row in self.rows if row is not cells for cell in row}
+        return has_label or any(is_word(cell) and cell in others for cell in cells)
 
 
 def usual_length(rows: list[list[str]]) -> int:
