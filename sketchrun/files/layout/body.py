@@ -149,7 +149,7 @@ class Body:
         """The rows that repeat the header, as in joined files, but not after an empty row."""
         numbers = np.setdiff1d(self.numberless, self.after_empty)  # those start another table
         rows = self.grid.positions(numbers)[:_MOST_LOOKED_AT]
-        return [i for i in rows if self.grid.cells(i) == self.head.names]
+        return [i for i in rows if self.head.is_named and self.grid.cells(i) == self.head.names]
 
     def _footnotes(self) -> np.ndarray:
         """The last rows, as far as they are text where the table has numbers."""

@@ -61,7 +61,8 @@ class Statistics:
 
     def has_a_sum_in(self, row: np.ndarray) -> bool:
         """Whether any of a row's numbers is the sum of several, as in a total beside rates."""
-        has_terms = (np.nan_to_num(self.values) != 0).sum(axis=0) > 1
+        # Small numbers of both signs often add up to one of themselves.
+        has_terms = ((self.values > 0).sum(axis=0) > 1) & ~(self.values < 0).any(axis=0)
         return bool((np.isclose(row, self.sums[0], SUM_TOLERANCE, 0) & has_terms).any())
 
     def has_row(self, row: np.ndarray) -> bool:
