@@ -12,8 +12,8 @@ from sketchrun.tables.names import folded
 from sketchrun.tables.place import quoted
 from sketchrun.tables.table import Table
 
-_NAMES = {"date", "dates", "datetime", "time", "timestamp", "day", "week", "month", "year"}
-_NAMES |= {"period", "datum", "fecha"}
+_DAY_NAMES = {"date", "dates", "datetime", "day", "datum", "fecha"}
+_NAMES = _DAY_NAMES | {"time", "timestamp", "week", "month", "year", "period"}
 _DAYS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y %m", "%m %Y")
 _DAYS_IN_WORDS = ("%d %b %Y", "%d %b %y", "%b %d %Y", "%b %Y", "%d %B %Y", "%B %d %Y", "%B %Y")
 _TIMES = ("", " %H %M", " %H %M %S", " %I %M %p", " %I %M %S %p")
@@ -46,8 +46,19 @@ def may_be_days(values: np.ndarray) -> bool:
     """Whether numbers may be dates in order, as 20240131 or as a spreadsheet counts its days."""
     if len(values) < 4 or not any(low <= values[0] <= high for low, high in _DAY_NUMBERS):
         return False
-    in_range = any(low <= values.min() and values.max() <= high for low, high in _DAY_NUMBERS)
-    return in_range and not (values % 1).any() and _monotonic(values.astype(float))
+    return _are_in_range(values) and not (values % 1).any() and _monotonic(values.astype(float))
+
+
+def holds_day_numbers(cells: Cells) -> bool:
+    """Whether both a column's name and its numbers, such as 45321 or 20240131, are a date's."""
+    if folded(cells.name) not in _DAY_NAMES:
+        return False
+    values = cells.parsed.values[~np.isnan(cells.parsed.values)]
+    return values.size > 0 and _are_in_range(values)
+
+
+def _are_in_range(values: np.ndarray) -> bool:
+    return any(low <= values.min() and values.max() <= high for low, high in _DAY_NUMBERS)
 
 
 def counts_rows(values: np.ndarray) -> bool:

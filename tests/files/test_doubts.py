@@ -175,6 +175,12 @@ def test_a_duration_is_its_seconds():
         assert np.allclose(fit.coefficients, [2])
 
 
+def test_dates_that_lost_their_format_are_still_dates():
+    Path("t.csv").write_text("Date,x,y\n45321,1,2\n45300,3,4\n45400,4,9\n")
+    assert read().names == ("x",)
+    assert read(columns=["Date", "x"]).A[:, 0].tolist() == [45321, 45300, 45400]
+
+
 def write_part(path):
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     pd.DataFrame({"x": [1.0, 2.0], "y": [2.0, 5.0]}).to_parquet(path)

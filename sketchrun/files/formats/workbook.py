@@ -1,6 +1,7 @@
 """Workbooks: xlsx through openpyxl, which streams, and xls and ods through calamine."""
 
 import math
+import posixpath
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,7 +12,7 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
-from xml.etree.ElementTree import iterparse
+from xml.etree.ElementTree import fromstring, iterparse
 from zipfile import ZipFile
 
 import numpy as np
@@ -60,7 +61,7 @@ def load_xlsx(options: FileOptions) -> Table:
             for s in book.worksheets
         ]
         chosen = _choose(sheets, options)
-        xml = archive.read(book[chosen.title]._worksheet_path)
+        xml = archive.read(_sheet_path(archive, chosen.title))
         hidden = list(map(int, _HIDDEN.findall(xml)))  # by hand or by a filter
         return _table(chosen, options, hidden, _uncalculated(archive, xml))
 
@@ -164,6 +165,25 @@ def _archive(path: Path) -> ZipFile:
         size = sum(member.file_size for member in members.infolist())
     limits.check_expansion(size, path.stat().st_size, str(path))
     return ZipFile(path)
+
+
+def _sheet_path(book: ZipFile, title: str) -> str:
+    """Where a sheet's XML lies in an xlsx archive, which openpyxl does not publish."""
+    main = next(path for kind, path in _linked(book, "").values() if kind == "officeDocument")
+    sheets = fromstring(book.read(main)).iterfind("{*}sheets/{*}sheet")
+    sheet = next(sheet for sheet in sheets if sheet.get("name") == title)
+    link = next(value for key, value in sheet.items() if key.endswith("}id"))
+    return _linked(book, main)[link][1]
+
+
+def _linked(book: ZipFile, part: str) -> dict[str, tuple[str, str]]:
+    """The kind and the path of each part that a part of the archive links to, by the link's id."""
+    folder, name = posixpath.split(part)
+    found = {}
+    for link in fromstring(book.read(posixpath.join(folder, "_rels", f"{name}.rels"))):
+        path = posixpath.normpath(posixpath.join(folder, link.attrib["Target"]))
+        found[link.attrib["Id"]] = posixpath.basename(link.attrib["Type"]), path.lstrip("/")
+    return found
 
 
 def _uncalculated(book: ZipFile, sheet: bytes) -> list[tuple[int, int]]:

@@ -70,6 +70,9 @@ class Body:
         table.idle = {j: "" for j, name in enumerate(head.names) if not name and grid.is_blank(j)}
         if head.is_named and head.names[0] in ("", "Unnamed: 0"):
             table.idle.setdefault(0, "labels the rows")  # as pandas and R write row names
+        for j, cells in enumerate(table.columns):
+            if dates.holds_day_numbers(cells):  # as when a sheet's dates have lost their format
+                table.idle[j] = "holds dates, written as numbers"
         return table
 
     def _clean(self) -> None:
