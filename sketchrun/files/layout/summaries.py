@@ -71,13 +71,13 @@ class Summaries:
 
     def _mark_totals_and_means(self, labels: Labels) -> None:
         """Compare each row that is called so with the run above it, that below it, and all rows."""
-        rows = np.flatnonzero(labels.has_total_or_mean)
-        if not rows.size:
+        rows = np.flatnonzero(labels.has_total_or_mean).tolist()
+        if not rows:
             return
         values, last = self._values, len(self.grid) - 1
         is_sample = ~(self.sure | labels.has_total_or_mean)
         whole = Statistics(values[is_sample])
-        names, edges = labels.of_rows(rows), [-1, *rows, last + 1]
+        names, edges = labels.of_rows(np.array(rows)), [-1, *rows, last + 1]
         tallies = {name: _Tally() for name in names}
         for name, i in zip(names, rows, strict=True):
             tallies[name].rows.append(i)
