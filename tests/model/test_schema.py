@@ -94,11 +94,11 @@ def test_a_text_file_gives_a_row_for_each_of_its_rows(monkeypatch, large):
     assert np.nan_to_num(y, nan=-1).tolist() == [1, -1, -1, 3, 4, 8, -1] and weights is None
 
 
-def test_empty_rows_at_the_end_are_rows_only_where_gaps_are_allowed():
+def test_empty_rows_at_the_end_are_rows_with_gaps():
     Path("t.csv").write_text("x,code\n1,01\n2,01\n,\n,\n")
     (batch,) = batches("t.csv")
-    assert encode(SCHEMA, batch.rows).matrix.toarray()[:, 0].tolist() == [1, 2]
-    assert "left out rows 4–5: empty, below the table" in batch.notes
+    with pytest.raises(InputError, match="row 4"):
+        encode(SCHEMA, batch.rows)
     (batch,) = batches("t.csv", drop_missing=True)
     usable = encode(SCHEMA, batch.rows, drop_missing=True).usable
     assert usable.tolist() == [True, True, False, False]
