@@ -12,6 +12,7 @@ from sketchrun.config.loading import Override, load_config
 from sketchrun.config.node import Node
 from sketchrun.config.plugins import load_plugins
 from sketchrun.config.values import build
+from sketchrun.core.ending import ending_cleanly
 from sketchrun.core.errors import InputError
 from sketchrun.core.streams import seed_of
 from sketchrun.intake.memory import InMemory
@@ -20,7 +21,6 @@ from sketchrun.results.folder import Results
 from sketchrun.runner.execution import Execution
 from sketchrun.runner.plan import Plan, make_plan
 from sketchrun.runner.resuming import finished_sweep
-from sketchrun.runner.signals import ending_cleanly
 
 ConfigSource = str | Path | Mapping[str, Any]
 

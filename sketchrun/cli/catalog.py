@@ -1,11 +1,13 @@
 """`sketchrun list`, `init`, `example` and `schema`: what there is to choose from."""
 
 import json
+import os
 import sys
 from pathlib import Path
 
 from sketchrun.config.bundled import bundled_configs
 from sketchrun.core.errors import InputError
+from sketchrun.core.writing import replace_files
 
 _EXAMPLES = Path(__file__).with_name("examples")
 _HEADINGS = {
@@ -45,12 +47,9 @@ def example() -> None:
 
 
 def _copy(source: Path, path: Path) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as file:
-            file.write(source.read_bytes())
-    except FileExistsError:
-        raise InputError(f"{path} exists already, and was left as it is") from None
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already, and was left as it is")
+    replace_files({path: lambda draft: draft.write_bytes(source.read_bytes())})
     print(path)
 
 

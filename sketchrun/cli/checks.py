@@ -6,11 +6,12 @@ from pathlib import Path
 
 from sketchrun.api.sweeping import plan_sweep, run_sweep
 from sketchrun.cli.options import Options
+from sketchrun.cli.outputs import header_of
 from sketchrun.cli.printing import say
 from sketchrun.cli.sweeps import tell_failures
 from sketchrun.cli.terminal import execution
 from sketchrun.core.errors import InputError
-from sketchrun.core.writing import replace_files
+from sketchrun.core.writing import replace_files, require_kind
 from sketchrun.report.baseline import (
     DIGITS,
     Baseline,
@@ -31,7 +32,9 @@ def check(
     names = [plan.config.name for plan in plans]
     paths = _baseline_paths(names, baseline or Path("results", "baselines"))
     # Read them all before any work. An update replaces only what is a baseline.
-    old = {path: read_baseline(path) for path in paths if path.exists() or not update}
+    old = {path: read_baseline(path) for path in paths if not update or _has_content(path)}
+    for path in paths if update else ():
+        require_kind(others_path(path), "part of a baseline", _holds_other_columns)
     code = 0
     for config, plan, name, path in zip(configs, plans, names, paths, strict=True):
         folder = out / name if out and len(plans) > 1 else out
@@ -54,6 +57,14 @@ def check(
                 say(f"{name}: only the plotted column was checked; --update adds the others")
         code |= failed
     return code
+
+
+def _has_content(path: Path) -> bool:
+    return path.exists() and not (path.is_file() and path.stat().st_size == 0)
+
+
+def _holds_other_columns(path: Path) -> bool:
+    return "diverged" in header_of(path)
 
 
 def _update(name: str, results: Results, old: Baseline | None, path: Path) -> None:

@@ -8,11 +8,14 @@ from sketchrun.config.document import override
 from sketchrun.config.node import Node
 from sketchrun.config.values import mapping
 from sketchrun.core.errors import InputError
+from sketchrun.core.writing import head_of, require_kind, writable
 from sketchrun.report.markup import as_latex, as_markdown
 from sketchrun.report.outputs import write_drawing, write_figure
 from sketchrun.report.table import summary_table
 from sketchrun.results.folder import claim_for_drawing, read_results, write_files
 from sketchrun.results.together import run_names
+
+_REPORT_MARK = b"<title>sketchrun report</title>"
 
 
 def plot(folders: list[Path], assignments: list[str], together: bool, out: Path | None) -> None:
@@ -44,8 +47,9 @@ def report(folders: list[Path], out: Path) -> None:
 
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out}: a report is a page, so end its name in .html")
+    place = writable(out, f"--out {out}")
+    require_kind(out, "a report of sketchrun's", lambda old: _REPORT_MARK in head_of(old))
     text = page([read_results(folder) for folder in _with_results(folders)])
-    place = out.resolve()  # so that a link stays one
     write_files(place.parent, {place.name: text.encode(errors="replace")})
     print(out)
 

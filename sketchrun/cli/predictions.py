@@ -12,12 +12,12 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from sketchrun.cli.options import Options
-from sketchrun.cli.outputs import check_outputs
+from sketchrun.cli.outputs import check_outputs, header_of
 from sketchrun.cli.printing import printable, say, with_flags
 from sketchrun.config.node import Node
 from sketchrun.config.values import build
 from sketchrun.core.errors import InputError
-from sketchrun.core.writing import replace_files
+from sketchrun.core.writing import replace_files, require_kind
 from sketchrun.data.dataset import chosen_class
 from sketchrun.data.feature_maps.convolution import Convolution
 from sketchrun.data.source import Source
@@ -67,6 +67,8 @@ def predict(model: Path, file: str, options: Options, out: Path | None) -> None:
         raise InputError(f"--out {out}: predictions are written as .csv or .parquet")
     data = _data_file(file, options, result)
     check_outputs({"--out": out}, data, model)
+    if out:
+        require_kind(out, "a file of predictions", _holds_predictions)
     if result.status not in ("optimal", "approximate"):
         say(f"the status of the model's solve is {result.status}, not optimal")
     with TemporaryFile() as spool, np.errstate(all="ignore"):
@@ -215,6 +217,24 @@ def _header(result: Result) -> tuple[str, ...]:
     classes = result._recipe.schema.classes if _gives_probabilities(result) else ()
     first = [f"prediction_{name}" for name in result.targets] or ["prediction"]
     return distinct_names([*first, *(f"p_{spelled(label)}" for label in classes)])
+
+
+def _holds_predictions(path: Path) -> bool:
+    """Whether a file has only such columns as `_header` gives."""
+    names = header_of(path) if path.suffix.lower() == ".csv" else _parquet_columns(path)
+    if not names or names[0].partition("_")[0] != "prediction":
+        return False
+    return all(name.startswith(("prediction_", "p_")) for name in names[1:])
+
+
+def _parquet_columns(path: Path) -> list[str]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        return pq.read_schema(path).names
+    except pa.ArrowInvalid:
+        return []
 
 
 def _write_csv(result: Result, batches: Iterator[_Predicted], stream: IO[bytes]) -> None:

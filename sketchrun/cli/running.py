@@ -11,6 +11,7 @@ import typer
 from sketchrun.cli.options import Options
 from sketchrun.cli.printing import say
 from sketchrun.config.plugins import plugin_modules
+from sketchrun.core.ending import ending_cleanly
 from sketchrun.core.errors import InputError
 from sketchrun.core.progress import heard_by
 from sketchrun.data.source import Source
@@ -71,7 +72,6 @@ def on_cluster(options: Options, data: Source) -> Iterator[None]:
     import cloudpickle
 
     from sketchrun.runner.connecting import connected
-    from sketchrun.runner.signals import ending_cleanly
 
     for module in plugin_modules():  # a user's loss travels with each pass
         cloudpickle.register_pickle_by_value(module)

@@ -1,6 +1,7 @@
 """A model's file: strict JSON, whose format docs/models.md describes. Reading it runs no code."""
 
 import json
+import re
 import zlib
 from base64 import b64decode, b64encode
 from dataclasses import asdict
@@ -16,7 +17,7 @@ from scipy import sparse
 from sketchrun.core.errors import InputError
 from sketchrun.core.memory import require_memory
 from sketchrun.core.parts import Count, Finite, Positive
-from sketchrun.core.writing import replace_files, writable
+from sketchrun.core.writing import head_of, replace_files, require_kind, writable
 from sketchrun.data.feature_maps.convolution import Architecture, Convolution
 from sketchrun.data.feature_maps.fourier import FourierFeatures
 from sketchrun.data.feature_maps.images import ImageShape
@@ -68,6 +69,7 @@ _SCHEMA = ("columns", "levels", "intercept", "missing", "classes", "offset", "ha
 def write(path: Path, result: Any) -> None:
     """Save a `Result`. A member takes a line."""
     recipe, place = result._recipe, writable(path, str(path))
+    require_model(path)
     members = {
         "format": _MARK,
         "format_version": FORMAT,
@@ -96,6 +98,24 @@ def write(path: Path, result: Any) -> None:
     except ValueError as error:
         raise InputError(f"{path}: this model cannot be saved: {error}") from None
     replace_files({place: lambda draft: draft.write_bytes(content)})
+
+
+def require_model(path: Path) -> None:
+    """Refuse to save over a file that is no model. One that is damaged further on may go."""
+    opening = re.compile(rf'\W*"format":\s*"{_MARK}"'.encode())
+    require_kind(path, "a saved model", lambda old: bool(opening.match(head_of(old))))
+
+
+def training_data_in(recipe: Recipe) -> list[str]:
+    """What a model's file holds of the training rows, in words."""
+    held = []
+    for step in recipe.maps:
+        if isinstance(step, GaussianKernel):
+            held.append(f"{step.samples.shape[0]:,} training rows, which its kernel needs")
+        elif isinstance(step, Convolution):
+            count = step.architecture.filters
+            held.append(f"{count:,} whitened patches of training images, which are its filters")
+    return held
 
 
 def read(path: Path) -> dict[str, Any]:

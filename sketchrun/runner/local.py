@@ -16,13 +16,13 @@ import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_info
 
+from sketchrun.core.ending import ENDING
 from sketchrun.core.errors import InputError
 from sketchrun.results.store import Record
 from sketchrun.runner.code import edited_since
 from sketchrun.runner.dispatch import WorkerLost
 from sketchrun.runner.job import INSTALLED, Job, Unit, install, run_batch
 from sketchrun.runner.shipping import FileNotShared
-from sketchrun.runner.signals import ENDING
 
 _THREADED = ("OMP", "OPENBLAS", "MKL", "BLIS", "RAYON")  # Rayon runs Clarabel's threads
 _ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in _THREADED} | {"VECLIB_MAXIMUM_THREADS": "1"}

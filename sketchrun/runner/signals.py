@@ -1,4 +1,4 @@
-"""A request to end, such as SLURM's at its time limit, stops a run as cleanly as Ctrl-C does."""
+"""Ctrl-C inside a call that Python cannot interrupt."""
 
 import os
 import signal
@@ -6,37 +6,9 @@ import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NoReturn
 
-ENDING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _GRACE = 0.3
 """Seconds in which Python may answer Ctrl-C by itself."""
-
-
-class _Ended(BaseException):
-    """Raised by a signal to end. A SystemExit would pass for a plug-in's or a worker's."""
-
-
-@contextmanager
-def ending_cleanly() -> Iterator[None]:
-    """On SIGTERM or SIGHUP, unwind the stack and exit with 128 + the signal's number."""
-    is_main = threading.current_thread() is threading.main_thread()
-    taken = [number for number in ENDING if is_main and signal.getsignal(number) == signal.SIG_DFL]
-
-    def end(number: int, _: object) -> NoReturn:
-        for each in taken:  # launchers pass a signal on, so it often comes twice
-            signal.signal(each, signal.SIG_IGN)
-        raise _Ended(number)
-
-    try:
-        for number in taken:
-            signal.signal(number, end)
-        yield
-    except _Ended as ended:
-        raise SystemExit(128 + ended.args[0]) from None
-    finally:
-        for number in taken:
-            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
