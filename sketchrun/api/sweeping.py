@@ -18,8 +18,10 @@ from sketchrun.core.streams import seed_of
 from sketchrun.intake.memory import InMemory
 from sketchrun.report.outputs import prepare_drawing, write_results
 from sketchrun.results.folder import Results
+from sketchrun.results.store import Reads
 from sketchrun.runner.execution import Execution
 from sketchrun.runner.plan import Plan, make_plan
+from sketchrun.runner.reads import recording
 from sketchrun.runner.resuming import finished_sweep
 
 ConfigSource = str | Path | Mapping[str, Any]
@@ -103,8 +105,11 @@ def sweep(
 def plan_sweep(
     config: ConfigSource, changes: Sequence[Override], plugins: Sequence[str | Path]
 ) -> Plan:
-    loaded = load_plugins(plugins)  # first, so that the config can name their parts
-    return make_plan(load_config(config, changes), loaded)
+    reads: Reads = {}
+    with recording(reads):
+        loaded = load_plugins(plugins)  # first, so that the config can name their parts
+        plan = make_plan(load_config(config, changes), loaded)
+    return replace(plan, reads=reads)
 
 
 def run_sweep(

@@ -8,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_info
 
 import sketchrun
@@ -19,6 +20,12 @@ NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "scikit-l
 def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def array_digest(array: np.ndarray) -> tuple[str, tuple[int, ...], str]:
+    """An array's type, its shape and the SHA-256 of its entries, in whatever order they lie."""
+    entries = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+    return str(array.dtype), array.shape, hashlib.sha256(entries.data).hexdigest()
 
 
 def provenance() -> dict[str, Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +20,11 @@ _APPLICATION = int.from_bytes(b"skrn")
 FAILURES = ("uncertified", "error")
 """The statuses that count as failed."""
 
+Reads = dict[str, str | None]
+"""The SHA-256 of each file that a user's code read, by its path. None if it was not there."""
+_READS = "files read"
+"""The key under which a row holds them."""
+
 
 class Record(NamedTuple):
     """One trial at one point."""
@@ -30,6 +35,10 @@ class Record(NamedTuple):
     status: str
     row: str
     """The columns, as JSON."""
+
+    @property
+    def reads(self) -> Reads:
+        return json.loads(self.row).get(_READS, {}) if _READS in self.row else {}
 
 
 class Store:
@@ -52,11 +61,17 @@ class Store:
     def close(self) -> None:
         self._db.close()
 
-    def finished(self, points: Sequence[str], trials: int) -> np.ndarray:
-        """A mask of the stored trials, by point. One that raised counts as missing."""
+    def finished(
+        self, points: Sequence[str], trials: int, is_unchanged: Callable[[Reads], bool]
+    ) -> np.ndarray:
+        """A mask of the stored trials, by point.
+
+        One that raised counts as missing, and so does one that read a file which has changed.
+        """
         done = np.zeros((len(points), trials), bool)
         for i, point in enumerate(points):
-            done[i, [r.trial for r in self.records(point, trials) if r.status != "error"]] = True
+            for stored in self.records(point, trials):
+                done[i, stored.trial] = stored.status != "error" and is_unchanged(stored.reads)
         return done
 
     def records(self, point: str, trials: int) -> Iterator[Record]:
@@ -151,6 +166,12 @@ def record(point: str, trial: int, row: dict[str, Any]) -> Record:
     return Record(
         point, trial, row["status"], json.dumps(row, separators=(",", ":"), default=float)
     )
+
+
+def with_reads(plain: Record, reads: Reads) -> Record:
+    if not reads:
+        return plain
+    return record(plain.point, plain.trial, json.loads(plain.row) | {_READS: reads})
 
 
 def _checksum(record: Record) -> int:

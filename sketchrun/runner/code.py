@@ -2,6 +2,7 @@
 
 import ast
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib.util import cache_from_source
@@ -31,10 +32,15 @@ def numerics() -> dict[str, str]:
 
 def edited_since(moment: float = _IMPORTED) -> bool:
     """Whether sketchrun's source files were changed after that time."""
-    return any(moment < path.stat().st_mtime <= time() for path in _sources())
+    return is_edited_since(_sources(), moment)
 
 
-def syntax(source: bytes) -> str:
+def is_edited_since(paths: Iterable[Path], moment: float = _IMPORTED) -> bool:
+    """Whether any of the files was changed after that time: by default, sketchrun's import."""
+    return any(moment < path.stat().st_mtime <= time() for path in paths)
+
+
+def _syntax(source: bytes) -> str:
     """A digest of what Python source does, whatever its comments, docstrings and layout."""
     tree = ast.parse(source)
     for node in ast.walk(tree):
@@ -67,7 +73,7 @@ def _syntax_of_all(sources: tuple[bytes, ...]) -> str:
         of, found = memo.read_text("ascii").split()
         if of == exact and len(found) == len(exact):
             return found
-    found = digest([syntax(source) for source in sources])
+    found = digest([_syntax(source) for source in sources])
     with suppress(OSError):
         memo.write_text(f"{exact} {found}", "ascii")
     return found

@@ -20,6 +20,7 @@ from sketchrun.runner.local import LocalPool
 from sketchrun.runner.plan import Plan
 from sketchrun.runner.point import Point
 from sketchrun.runner.preflight import Preflight
+from sketchrun.runner.reads import recording
 
 _COMMIT_SECONDS = 0.1
 
@@ -65,7 +66,7 @@ def run_missing(
 
     They run on the Dask `client` if there is one, and else on this machine.
     """
-    job = Job(points, ready.fixed, plan.plugins, how.fail_fast)
+    job = Job(points, ready.fixed, plan.plugins, how.fail_fast, plan.reads)
     groups, cores = list(_units(points, missing)), how.jobs or cpu_count()
     workers = min(workers_for(ready, cores), len(groups) * int(missing.any(axis=0).sum()))
     threads = cores if ready.is_large else 1
@@ -108,7 +109,7 @@ def _solve_fixed(job: Job, missing: np.ndarray, progress: Progress) -> None:
     distinct = {(p.data_key, p.instance_key): p for p in wanted if p.data_key in job.fixed}
     for number, point in enumerate(distinct.values(), 1):
         progress.say(f"solving exact problem {number} of {len(distinct)}")
-        with suppress(RuntimeError):  # the trials will record it
+        with recording(job.reads), suppress(RuntimeError):  # the trials will record an error
             job.fixed[point.data_key].solved(point)
 
 

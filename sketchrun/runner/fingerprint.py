@@ -1,227 +1,171 @@
-"""A digest of a user's object: its content, and all of the user's code that it can reach.
+"""A digest of a part's settings and of the user's code in it. In doubt, the digest changes.
 
-It reads the loaded objects. So it serves notebooks too, and comments, docstrings, layout and a
-plug-in's unused definitions do not count.
+Code that has a file counts by that file's bytes. Code of a script or a notebook counts as
+cloudpickle would send it to a worker.
 """
 
-import copyreg
-import dis
 import hashlib
-import site
 import sys
-import sysconfig
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
-from importlib import import_module
-from importlib.util import find_spec, resolve_name
+from functools import cache, cached_property
+from io import BytesIO
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 from uuid import uuid4
 
+import cloudpickle
 import numpy as np
 from pydantic import BaseModel
 
+from sketchrun.config.plugins import Plugin, plugin_modules
+from sketchrun.core.reserved import is_built_in
 from sketchrun.core.streams import digest
-from sketchrun.results.provenance import file_digest
-from sketchrun.runner.code import syntax
+from sketchrun.results.provenance import array_digest, file_digest
+from sketchrun.runner.shipping import sent_by_value
+from sketchrun.runner.user_code import user_code
 
-_LIBRARY_FOLDERS = (
-    *site.getsitepackages(),
-    site.getusersitepackages(),
-    sysconfig.get_path("stdlib"),
-)
-_BOOKKEEPING = ("_abc_impl", "model_config", "model_fields", "model_computed_fields")
-_NO_EFFECT = ("NOP", "EXTENDED_ARG")
+_BOOKKEEPING = ("_abc_impl", "model_config", "__annotate_func__")
+"""Members that Python and pydantic add to a class, and that differ between processes."""
+_CachedFunction = type(cache(len))
 
 
-def fingerprint(thing: object) -> str:
-    """A digest of an object and the user's code in it; a unique one if it cannot be read."""
-    try:
-        return digest(_Reader().read(thing))
-    except Exception:  # users' objects may raise anything
-        return uuid4().hex
+class Fingerprints:
+    """The digests of a sweep's settings. Equal settings of one class have one digest."""
+
+    def __init__(self, plugins: Sequence[Plugin]) -> None:
+        self.plugins = plugins
+        self._of_class = cache(self._of_object)
+        self.of_modules = cache(self._of_modules)
+
+    def of(self, value: object) -> str:
+        return digest(self._described(value))
+
+    def _described(self, value: Any) -> object:
+        """The value in JSON's types."""
+        if value is None or type(value) in (bool, int, float, str):
+            return value
+        if isinstance(value, BaseModel):
+            content = self._described(_state(value))
+        elif type(value) in (list, tuple):
+            content = [self._described(item) for item in value]
+        elif type(value) is dict:
+            content = [self._described(item) for item in value.items()]
+        elif isinstance(value, type):
+            content = value.__qualname__ if is_built_in(value) else self._of_class(value)
+        elif isinstance(value, Path):
+            content = _files(value)
+        else:
+            content = array_digest(value) if _is_numbers(value) else self._of_object(value)
+        return [type(value).__name__, content]
+
+    def _of_object(self, thing: object) -> str:
+        """The digest of an object's pickle, and of the modules to which that refers."""
+        try:
+            with sent_by_value(plugin_modules(but=self.plugins)):
+                pickle, names = _pickled(thing)
+            return digest(pickle, self.of_modules(names))
+        except Exception:  # users' objects may raise anything, and are then never reused
+            return uuid4().hex
+
+    def _of_modules(self, names: frozenset[str]) -> str:
+        code = user_code(names, self.plugins)
+        return digest(code.digest, [_values_in(module) for module in code.modules])
 
 
-def mentions(cls: type, attribute: str) -> bool:
-    """Whether the user's code in a class, or what that names, reads an attribute of this name."""
-    members = [m for base in cls.__mro__ if is_users(base.__module__) for m in vars(base).values()]
-    functions: list[FunctionType] = []
-    for member in members:  # which grows on the way
-        member = getattr(member, "fget", member)
-        is_new = isinstance(member, FunctionType) and member not in functions
-        if is_new and is_users(member.__module__):
-            functions.append(member)
-            members += [value for _, value in _referenced(member)]
-    return any(step.argval == attribute for one in functions for step in _steps(one.__code__))
+def _values_in(module: ModuleType) -> dict[str, str]:
+    """Digests of what a module holds. A script, a file or the environment may have set that."""
+    digests = {}
+    for name, value in list(vars(module).items()):
+        is_own_class = isinstance(value, type) and value.__module__ == module.__name__
+        if not name.startswith("__"):
+            with suppress(Exception):  # such as a lock, for which the module's file must speak
+                digests[name], _ = _pickled(_definition(value) if is_own_class else value)
+    return digests
 
 
-def is_users(module_name: str | None) -> bool:
-    """Whether a module is neither sketchrun's nor a library's that has a version to go by."""
-    top = (module_name or "__main__").partition(".")[0]
-    if top == "sketchrun" or (top in sys.builtin_module_names and top != "__main__"):
-        return False
-    module = sys.modules.get(top)
-    if module is None or top == "__main__":
-        return True
-    if not (getattr(module, "__file__", None) or "").startswith(_LIBRARY_FOLDERS):
-        return True
-    return top not in sys.stdlib_module_names and not hasattr(module, "__version__")
+def _pickled(thing: object) -> tuple[str, frozenset[str]]:
+    """The digest of an object's pickle, and the modules that it names."""
+    buffer = BytesIO()
+    pickler = _Pickler(buffer)
+    pickler.dump(thing)
+    return hashlib.sha256(buffer.getbuffer()).hexdigest(), frozenset(pickler.modules)
 
 
-class _Reader:
-    """Turns objects into values that JSON can hold."""
+class _Pickler(cloudpickle.Pickler):
+    """Writes the same bytes in every process, and notes the modules that they only name.
 
-    def __init__(self) -> None:
-        self.under_way: list[object] = []
-        self.definitions: list[object] = []
+    The bytes are never loaded.
+    """
+
+    def __init__(self, file: BytesIO) -> None:
+        super().__init__(file)
         self.modules: set[str] = set()
 
-    def read(self, thing: Any) -> Any:
-        if thing is None or type(thing) in (bool, int, float, str):
-            return thing
-        if any(thing is other for other in self.under_way):
-            return "itself"
-        self.under_way.append(thing)
-        try:
-            return [type(thing).__name__, self._content(thing)]
-        finally:
-            self.under_way.pop()
-
-    def _content(self, thing: Any) -> Any:
-        if isinstance(thing, type | FunctionType):
-            return self._definition(thing)
+    def persistent_id(self, thing: Any) -> object:
+        if _is_numbers(thing):
+            return array_digest(thing)
         if isinstance(thing, Path):
             # A folder that code names may be the script's own, or a whole home folder.
-            in_code = any(isinstance(other, type | FunctionType) for other in self.under_way)
-            return str(thing) if in_code and thing.is_dir() else _files(thing)
-        if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
-            data = np.ascontiguousarray(thing).reshape(-1).view(np.uint8)
-            return str(thing.dtype), thing.shape, hashlib.sha256(data.data).hexdigest()
-        if isinstance(thing, BaseModel):
-            fields = {name: getattr(thing, name) for name in type(thing).model_fields}
-            return self.read([type(thing), fields, thing.__pydantic_private__])
-        if type(thing) is dict:
-            return [self.read(item) for item in thing.items()]
-        if type(thing) in (list, tuple):
-            return [self.read(item) for item in thing]
-        if isinstance(thing, set | frozenset):
-            return sorted(digest(self.read(item)) for item in thing)
-        if isinstance(thing, bytes | complex | np.generic) or thing is Ellipsis:
-            return repr(thing)
-        if isinstance(thing, CodeType):
-            return self._code(thing)
+            return str(thing) if thing.is_dir() else digest(_files(thing))
+        if type(thing) in (set, frozenset):  # their order differs between processes
+            return sorted(thing, key=repr)
+        return None
+
+    def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, ModuleType):
-            name = thing.__name__
-            return self._on_disk(name) if is_users(name) else _library(name)
-        if isinstance(thing, property):
-            return self.read(thing.fget)
-        if isinstance(thing, cached_property):
-            return self.read(thing.func)
-        if hasattr(thing, "__wrapped__"):  # static and class methods, caches, compiled functions
-            return self.read(thing.__wrapped__)
-        reduce = copyreg.dispatch_table.get(type(thing))
-        state = reduce(thing) if reduce else thing.__reduce_ex__(4)  # what pickle would store
-        if isinstance(state, str):
-            return state
-        return [self.read(list(item) if isinstance(item, Iterator) else item) for item in state]
+            self.modules.add(thing.__name__)
+        elif isinstance(thing, CodeType):  # which may import a module when it runs
+            self.modules.update(name for name in thing.co_names if name in sys.modules)
+            # A notebook names each cell's file after its process.
+            return self.dispatch_table[CodeType](thing.replace(co_filename="", co_firstlineno=1))
+        elif isinstance(thing, BaseModel):
+            return _made_of(_state(thing))
+        elif isinstance(thing, cached_property):
+            return _made_of(thing.func)
+        elif isinstance(thing, _CachedFunction):  # a pickle would hold only its name
+            return _made_of(thing.__wrapped__)
+        elif type(thing).__module__.startswith("numba.") and hasattr(thing, "py_func"):
+            return _made_of(thing.py_func)  # Numba gives a compiled function a random name
+        reduced = super().reducer_override(thing)
+        if isinstance(thing, type | FunctionType):
+            self.modules.add(thing.__module__ or "__main__")
+        if isinstance(thing, type) and reduced is not NotImplemented:
+            return _made_of(_definition(thing))  # cloudpickle gives a class a random name
+        return reduced
 
-    def _definition(self, thing: Any) -> Any:
-        if isinstance(thing, type):
-            users = is_users(thing.__module__)
-        else:  # a decorator's wrapper borrows its __module__, but not its globals
-            users = is_users(thing.__globals__.get("__name__"))
-        if not users:
-            wrapped = getattr(thing, "__wrapped__", None)
-            return thing.__qualname__, _library(thing.__module__), self.read(wrapped)
-        if thing in self.definitions:
-            return self.definitions.index(thing)
-        self.definitions.append(thing)
-        if isinstance(thing, type):
-            members = sorted(item for item in vars(thing).items() if _is_behaviour(*item))
-            defaults = [field.default for field in getattr(thing, "model_fields", {}).values()]
-            return self.read([thing.__bases__, members, defaults, self._on_disk(thing.__module__)])
-        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
-        own = thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, vars(thing)
-        return self.read([own, list(_referenced(thing)), self._on_disk(thing.__module__)])
 
-    def _on_disk(self, name: str) -> str | None:
-        """A digest of a module's file, which workers import anew. Scripts have none."""
-        origin = getattr(getattr(sys.modules.get(name), "__spec__", None), "origin", None) or ""
-        if name == "__main__" or name in self.modules or not origin.endswith(".py"):
-            return None
-        self.modules.add(name)
-        return syntax(Path(origin).read_bytes())
+def _made_of(content: object) -> tuple[object, ...]:
+    """A reduction with the content as its state, which may refer back to the object."""
+    return tuple, (), [content]
 
-    def _code(self, code: CodeType) -> Any:
-        bytecode = dis.Bytecode(code)
-        steps = [step for step in bytecode if step.opname not in _NO_EFFECT]
 
-        def place(offset: int) -> int:
-            return sum(step.offset < offset for step in steps)
+def _state(model: BaseModel) -> list[object]:
+    fields = {name: getattr(model, name) for name in type(model).model_fields}
+    return [type(model), fields, model.__pydantic_private__]
 
-        listing = [
-            (step.opname, (place if step.opcode in dis.hasjrel else self.read)(step.argval))
-            for step in steps
-        ]
-        handlers = [list(map(place, entry[:3])) for entry in bytecode.exception_entries]  # type: ignore[attr-defined]
-        return code.co_varnames, code.co_argcount, listing, handlers
+
+def _definition(cls: type) -> list[object]:
+    members = sorted(item for item in vars(cls).items() if _is_behaviour(*item))
+    fields = cls.model_fields.values() if issubclass(cls, BaseModel) else ()
+    return [cls.__qualname__, cls.__bases__, members, [field.default for field in fields]]
 
 
 def _is_behaviour(name: str, member: object) -> bool:
-    if name.startswith("__"):
-        return isinstance(member, FunctionType)
-    return name not in _BOOKKEEPING
+    is_method = isinstance(member, FunctionType | staticmethod | classmethod)
+    return name not in _BOOKKEEPING and (is_method or not name.startswith("__"))
 
 
-def _referenced(function: FunctionType) -> Iterator[tuple[str, object]]:
-    """The globals that a function names, and the members that it names of the user's modules."""
-    steps = list(_steps(function.__code__))
-    names = sorted({step.argval for step in steps if step.opcode in dis.hasname})
-    loaded = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
-    found = [(name, function.__globals__[name]) for name in loaded if name in function.__globals__]
-    cells = (cell.cell_contents for cell in function.__closure__ or ())
-    found += [("cell", cell) for cell in cells if isinstance(cell, ModuleType)]
-    for number, step in enumerate(steps):
-        if step.opname == "IMPORT_NAME":
-            level = steps[number - 2].argval
-            name = resolve_name("." * level + step.argval, function.__globals__.get("__package__"))
-            found += _imported(name)
-    modules: list[object] = []
-    for name, value in found:  # which grows on the way
-        yield name, value
-        if isinstance(value, ModuleType) and is_users(value.__name__) and value not in modules:
-            modules.append(value)
-            found += [(member, vars(value)[member]) for member in names if member in vars(value)]
+def _is_numbers(thing: Any) -> bool:
+    """Whether this is a plain array. A subclass may hold more, as a masked array does."""
+    return type(thing) in (np.ndarray, np.memmap) and not thing.dtype.hasobject
 
 
-def _imported(name: str) -> list[tuple[str, object]]:
-    """What an import inside a function depends on, without loading a library to find out."""
-    spec = find_spec(top := name.partition(".")[0])
-    if spec is None or top == "sketchrun" or top in sys.stdlib_module_names:
-        return []
-    if spec.origin and spec.origin.startswith(_LIBRARY_FOLDERS):
-        return [(name, Path(spec.origin).stat().st_mtime)]  # changes with each installation
-    return [(top, import_module(top)), (name, import_module(name))]
-
-
-def _steps(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from (step for step in dis.get_instructions(code) if step.opname not in _NO_EFFECT)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _steps(constant)
-
-
-def _library(module_name: str | None) -> tuple[str, str]:
-    top = (module_name or "").partition(".")[0]
-    return top, str(getattr(sys.modules.get(top), "__version__", ""))
-
-
-def _files(path: Path) -> Any:
+def _files(path: Path) -> object:
     """A file's content and suffixes, or those of a folder's files, wherever they lie."""
     if path.is_dir():
         return [(entry.name, _files(entry)) for entry in sorted(path.iterdir())]
-    with suppress(FileNotFoundError):
+    with suppress(OSError):  # the part will meet the same error
         return file_digest(path), path.suffixes[-2:]
     return str(path)

@@ -16,8 +16,8 @@ from sketchrun.core.streams import digest
 from sketchrun.intake.memory import InMemory
 from sketchrun.metrics import Metric
 from sketchrun.results.provenance import file_digest, version_of
-from sketchrun.runner.code import READERS, is_text, numerics, syntax
-from sketchrun.runner.fingerprint import fingerprint
+from sketchrun.runner.code import READERS, is_text, numerics
+from sketchrun.runner.fingerprint import Fingerprints
 from sketchrun.solvers import SOLVERS
 
 Inputs = dict[str, str]
@@ -32,14 +32,17 @@ class Identities:
         """The SHA-256 of each data file."""
         self.part, self.content = cache(lambda one: self._part(one.part)), cache(self._content)
         self.unbudgeted = cache(self._unbudgeted)
-        acting = (syntax(plugin.source) for plugin in plugins if _has_side_effects(plugin))
+        fingerprints = Fingerprints(plugins)
+        self._fingerprint = fingerprints.of
+        acting = [plugin.module for plugin in plugins if _has_side_effects(plugin)]
         eligible = (cls for cls in SOLVERS.classes.values() if cls.priority > 0)
         users_eligible = [cls for cls in eligible if not is_built_in(cls)]
         self._shared = numerics() | {
             "the seed": str(seed),
-            "your solvers that auto can pick": fingerprint(users_eligible),
-            "a plug-in that acts when loaded": digest(sorted(acting)),
+            "your solvers that auto can pick": self._fingerprint(users_eligible),
+            "a plug-in that acts when loaded": fingerprints.of_modules(frozenset(acting)),
         }
+        self._is_all_users = bool(acting or users_eligible)
         self._readers = {name: version_of(name) for name in READERS}
         sketches = {one.sketch: _stream(one.sketch.part) for one in found}
         users = Counter(key for key, _ in {(key, self.part(c)) for c, key in sketches.items()})
@@ -65,6 +68,10 @@ class Identities:
             }
         )
 
+    def runs_users_code(self, one: Combination, metrics: Sequence[Choice[Metric]]) -> bool:
+        chosen = one.data, one.problem, one.sketch, one.method, one.solver, *metrics
+        return self._is_all_users or any(_holds_users_code(choice.part) for choice in chosen)
+
     def _unbudgeted(self, choice: Choice[Any]) -> str:
         """The digest of a method or a solver, whatever the number of its steps."""
         part = choice.part
@@ -72,14 +79,14 @@ class Identities:
 
     def _part(self, part: Part) -> str:
         if not is_built_in(part):
-            return fingerprint(part)
+            return self._fingerprint(part)
         settings = part.settings()
         for name, field in () if isinstance(part, InMemory) else type(part).model_fields.items():
             key, value = field.alias or name, getattr(part, name)
             if isinstance(value, Path) and hasattr(part, "files"):
                 settings.pop(key, None)  # its content counts, and not where it lies
             elif not isinstance(value, str | int | float | None) and key in settings:
-                settings[key] = fingerprint(value)
+                settings[key] = self._fingerprint(value)
         # Points run in the order of these digests, so another formula would move last digits.
         return digest(settings, "")
 
@@ -97,6 +104,11 @@ def _stream(sketch: Part) -> str:
     """The key of a sketch's random stream: its settings, and its class if it is unregistered."""
     cls = type(sketch)
     return digest(sketch.settings(), *([] if "name" in vars(cls) else [cls.__qualname__]))
+
+
+def _holds_users_code(part: Part) -> bool:
+    inner = (value for _, value in part if isinstance(value, Part))
+    return not is_built_in(part) or any(map(_holds_users_code, inner))
 
 
 def _has_side_effects(plugin: Plugin) -> bool:

@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from sketchrun.config.plugins import Plugin, plugin_modules
 from sketchrun.core.errors import InputError
-from sketchrun.results.store import FAILURES, Record
+from sketchrun.results.store import FAILURES, Reads, Record, with_reads
 from sketchrun.runner.point import Point
+from sketchrun.runner.reads import recording
 from sketchrun.runner.shipping import FileNotShared, pickled
 from sketchrun.runner.trial import run_trial
 from sketchrun.runner.trial_data import TrialData
@@ -33,16 +34,29 @@ class Job:
     fixed: dict[str, TrialData]
     plugins: Sequence[Plugin]
     fail_fast: bool
+    reads: Reads
+    """All that a user's code has read so far. It may keep any of that for a later trial."""
 
     def run(self, units: Iterable[Unit]) -> Iterator[list[Record]]:
         for trial, numbers in units:
             points = [self.points[i] for i in numbers]
             key, source, seed = points[0].data_key, points[0].source, points[0].seed
             trial_data = self.fixed.get(key) or TrialData(source, seed, trial)
-            for records in run_trial(points, trial, trial_data):
+            for records in self._with_reads(run_trial(points, trial, trial_data), points):
                 yield records
                 if self.fail_fast and any(record.status in FAILURES for record in records):
                     return
+
+    def _with_reads(
+        self, arriving: Iterator[list[Record]], points: list[Point]
+    ) -> Iterator[list[Record]]:
+        users = {point.key for point in points if point.runs_users_code}
+        while True:
+            with recording(self.reads):
+                records = next(arriving, None)
+            if records is None:
+                return
+            yield [with_reads(r, self.reads) if r.point in users else r for r in records]
 
     def packed(self, share_files: bool = True) -> bytes:
         """The job as bytes, plug-ins first, since the points need their classes to unpickle."""

@@ -1,8 +1,7 @@
 """A config as the list of points to run, and the layout of their results."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +15,11 @@ from sketchrun.core.reserved import is_built_in
 from sketchrun.core.streams import digest
 from sketchrun.metrics import Metric
 from sketchrun.results.layout import MEASURED, Layout
-from sketchrun.runner.fingerprint import mentions
+from sketchrun.results.store import Reads
 from sketchrun.runner.identity import Identities, Inputs
 from sketchrun.runner.point import Point
 from sketchrun.solvers.auto import Auto, reference_for
+from sketchrun.solvers.course import Stepping
 
 MAX_SOLVES = 10_000_000
 
@@ -37,6 +37,8 @@ class Plan:
     """The SHA-256 of each data file."""
     inputs: dict[str, Inputs]
     """What each point's key stands for."""
+    reads: Reads = field(default_factory=dict)
+    """The files that a user's code has read in this process, from the loading of plug-ins on."""
 
     @property
     def trials(self) -> int:
@@ -91,7 +93,7 @@ def _point(
     run_key, reference = _run_key(one, identities), reference_for(problem, solver)
     longest, is_own_reference = longest_runs.get(run_key), not isinstance(reference, Auto)
     inputs["the timing"] = repr((config.is_cold, config.header.timeout))
-    inputs["the length of the run"] = repr(longest and longest.iterations)
+    inputs["the length of the run"] = repr(longest and _budget(longest))
     # The built-in methods key their state themselves. A user's may depend on any of its keys.
     parts = (choice for choice in (one.method, one.solver) if not is_built_in(choice.part))
     point = Point(
@@ -114,6 +116,7 @@ def _point(
         is_cold=config.is_cold,
         timeout=config.header.timeout,
         longest=longest,
+        runs_users_code=identities.runs_users_code(one, measured),
     )
     return point, inputs
 
@@ -127,20 +130,21 @@ def _run_key(one: Combination, identities: Identities) -> str:
 
 
 def _longest_runs(found: list[Combination], identities: Identities) -> dict[str, Any]:
-    """For each run of a user's part that reads `iterations`, the part with the most of them.
+    """For each run of a user's part, the part with the most steps.
 
     Its early steps may depend on that number, so a stored point serves only runs of that length.
     """
     longest_runs: dict[str, Any] = {}
-    reads_budget: Any = cache(lambda cls: mentions(cls, "iterations"))
     for one in found:
         part: Any = one.method.part.stepping(one.solver.part)
-        if part and not is_built_in(part) and reads_budget(type(part)):
+        if part and not is_built_in(part):
             key = _run_key(one, identities)
-            longest_runs[key] = max(
-                longest_runs.get(key, part), part, key=lambda part: part.iterations
-            )
+            longest_runs[key] = max(longest_runs.get(key, part), part, key=_budget)
     return longest_runs
+
+
+def _budget(part: Stepping) -> float:
+    return getattr(part, part.budget_key)
 
 
 def _metrics(config: Config, found: list[Combination]) -> list[Choice[Metric]]:

@@ -40,7 +40,9 @@ class Point:
     is_cold: bool
     timeout: float | None
     longest: Method | Solver | None
-    """A user's stepping part as it is set for the sweep's longest run, if it reads that number."""
+    """A user's stepping part, as it is set for the sweep's longest run."""
+    runs_users_code: bool
+    """Whether the files that a user's code reads may bear on its numbers."""
 
     def size(self, instance: Instance) -> int:
         """The sketch size m or, without a sketch, the dimension that a sketch would shrink."""

@@ -17,6 +17,7 @@ from sketchrun.data.ensembles import Ensemble
 from sketchrun.fitting import Instance
 from sketchrun.runner.plan import Plan
 from sketchrun.runner.point import Point
+from sketchrun.runner.reads import recording
 from sketchrun.runner.trial_data import TrialData
 
 _INTERPRETER = 150e6
@@ -53,7 +54,11 @@ def preflight(plan: Plan, keys: Iterable[str], cores: int | None = None) -> Pref
             by_data.setdefault(point.data_key, []).append((point, written))
     # BLAS has one thread, as in a worker, so that what is kept has the same rounding. A feature
     # map can take minutes: its blocks of rows are shared among the cores.
-    with threadpool_limits(1), parallel_config("threading", n_jobs=cores or -1):
+    with (
+        threadpool_limits(1),
+        parallel_config("threading", n_jobs=cores or -1),
+        recording(plan.reads),
+    ):
         for key, pairs in by_data.items():
             trial_data = TrialData(pairs[0][0].source, pairs[0][0].seed, 0)
             if not trial_data.source.varies:

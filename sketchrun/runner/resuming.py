@@ -21,6 +21,7 @@ from sketchrun.runner.connecting import connected
 from sketchrun.runner.execution import Execution, run_missing
 from sketchrun.runner.plan import Plan
 from sketchrun.runner.preflight import preflight
+from sketchrun.runner.reads import unchanged
 from sketchrun.runner.reuse import reuse_messages
 
 _COLUMNS = (
@@ -42,7 +43,7 @@ def finished_sweep(
             folder.claim(out, (*DEFAULT_FORMATS, *plan.layout.plot.formats))
             if (out / folder.STORE).exists():
                 store = stack.enter_context(closing(Store(out / folder.STORE)))
-                missing = ~store.finished(keys, trials) | fresh
+                missing = ~store.finished(keys, trials, unchanged()) | fresh
         wanted = (key for key, row in zip(keys, missing, strict=True) if row.any())
         ready = preflight(plan, wanted, how.jobs)
         for note in ready.notes:

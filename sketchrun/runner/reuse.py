@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from sketchrun.results.provenance import NUMERICAL_LIBRARIES
-from sketchrun.results.store import Store
+from sketchrun.results.store import Record, Store
 from sketchrun.runner.code import READERS, edited_since
 from sketchrun.runner.identity import Inputs
 
@@ -32,14 +32,21 @@ def reuse_messages(
     for (key, now), row in zip(inputs.items(), missing, strict=True):
         if not row.any():
             continue
-        stored = sum(1 for _ in store.records(key, len(row)))
-        again = stored - int((~row).sum())
-        reasons["a fresh run was asked for" if fresh else "they raised an error before"] += again
-        reasons[_what_changed(now, before) if not stored else _NOT_RUN] += len(row) - stored
+        stored = list(store.records(key, len(row)))
+        reasons.update(_why_again(record, fresh) for record in stored if row[record.trial])
+        reasons[_what_changed(now, before) if not stored else _NOT_RUN] += len(row) - len(stored)
     for reason, count in (+reasons).most_common():
         yield f"computing {count:,}: {reason}"
     if missing.any() and edited_since():
         yield "sketchrun's files were edited after Python loaded them; restart it to reuse solves"
+
+
+def _why_again(record: Record, fresh: bool) -> str:
+    if fresh:
+        return "a fresh run was asked for"
+    if record.status == "error":
+        return "they raised an error before"
+    return "a file that your code read has changed"
 
 
 def _what_changed(now: Inputs, before: Mapping[str, set[str]]) -> str:

@@ -2,8 +2,8 @@
 
 import mmap
 import zlib
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from io import BytesIO
 from pathlib import Path
 from types import ModuleType
@@ -24,12 +24,19 @@ class FileNotShared(Exception):
 def pickled(thing: object, share_files: bool, by_value: Sequence[ModuleType] = ()) -> bytes:
     """`by_value` are modules that workers cannot import, so that their classes travel whole."""
     buffer = BytesIO()
-    with ExitStack() as stack:
-        for module in by_value:
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+    with sent_by_value(by_value):
         (_MapPickler if share_files else cloudpickle.Pickler)(buffer).dump(thing)
     return buffer.getvalue()
+
+
+@contextmanager
+def sent_by_value(modules: Sequence[ModuleType]) -> Iterator[None]:
+    """Have cloudpickle write the code of these modules, and not its name."""
+    with ExitStack() as stack:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield
 
 
 class _View(NamedTuple):

@@ -153,6 +153,8 @@ def _read(run: list[_Task], family: _Family) -> list[Reading | Exception]:
     found: list[Reading | Exception] = []
     point, _, m = run[-1]
     method = point.longest if isinstance(point.longest, Method) else point.method
+    if method.rows_a_step(m) != point.method.rows_a_step(m):  # the longest run is another one
+        method = point.method
     solver = point.longest if isinstance(point.longest, Solver) else point.solver
     try:
         begin = partial(family.begin, family.instance(run[-1]), method, solver, m)

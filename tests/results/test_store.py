@@ -20,4 +20,7 @@ def test_a_store_of_format_1_opens(tmp_path):
         database.executescript(FORMAT_1)
     with closing(Store(tmp_path / "store")) as store:
         assert list(store.records("p", 9)) == [Record("p", 1, "optimal", ROW)]
-        assert store.finished(["p", "q"], 2).tolist() == [[False, True], [False, False]]
+        assert store.finished(["p", "q"], 2, lambda reads: True).tolist() == [
+            [False, True],
+            [False, False],
+        ]

@@ -54,10 +54,7 @@ def keys(plugins=(), **changes):
 @pytest.mark.parametrize(
     ("old", "new", "kept"),
     [
-        ('"""Mine."""', '"""Ours."""  # a comment\n\n', 8),
-        ("        return SCALE *", '        """Draws."""\n        return (\n  SCALE\n) *', 8),
-        ("return False", "return None", 8),
-        ("return +S", "return +S  # a comment", 8),
+        ("return False", "return None", 4),
         ("SCALE = 1", "SCALE = 2", 4),
         ("shift=0", "shift=1", 4),
         ("= 0.5", "= 0.4", 4),

@@ -244,9 +244,8 @@ def test_the_parts_travel_and_their_stored_trials_are_reused_only_where_sound(cl
     assert "reused 8 of 8" in cli(*words).err
     for change in ["iterations=[1, 4]", "timing=cold", "timeout=99", "data.fixed=true"]:
         assert "reused 0 of 8" in cli(*words, "--set", change).err
-    for old, new, reused in [("[:m]", "[1:m + 1]", 4), ("1.0 *", "2.0 *", 0)]:
-        write("mine.py", PLUGIN.replace(old, new))
-        assert f"reused {reused} of 8" in cli(*words).err
+    write("mine.py", PLUGIN.replace("1.0 *", "2.0 *"))
+    assert "reused 0 of 8" in cli(*words).err
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_a_map_that_differs_from_its_file_travels_whole(path):
 
 def test_a_job_on_a_mapped_file_is_small(path):
     plan = plan_sweep(SMALL | {"data": {"file": path, "target": 10}}, [], [])
-    job = Job(plan.points, preflight(plan, plan.inputs).fixed, [], False)
+    job = Job(plan.points, preflight(plan, plan.inputs).fixed, [], False, {})
     assert len(job.packed()) < path.stat().st_size / 4 < len(job.packed(share_files=False))
 
 
