@@ -26,7 +26,7 @@ from sketchrun.results.provenance import array_digest, file_digest
 from sketchrun.runner.shipping import sent_by_value
 from sketchrun.runner.user_code import user_code
 
-_BOOKKEEPING = ("_abc_impl", "model_config", "__annotate_func__")
+_BOOKKEEPING = ("_abc_impl", "model_config", "model_fields", "__annotate_func__")
 """Members that Python and pydantic add to a class, and that differ between processes."""
 _CachedFunction = type(cache(len))
 
@@ -129,9 +129,9 @@ class _Pickler(cloudpickle.Pickler):
         elif type(thing).__module__.startswith("numba.") and hasattr(thing, "py_func"):
             return _made_of(thing.py_func)  # Numba gives a compiled function a random name
         reduced = super().reducer_override(thing)
-        if isinstance(thing, type | FunctionType):
-            self.modules.add(thing.__module__ or "__main__")
-        if isinstance(thing, type) and reduced is not NotImplemented:
+        if reduced is NotImplemented:  # which leaves it to pickle, and that writes only names
+            self.modules.add(getattr(thing, "__module__", None) or "builtins")
+        elif isinstance(thing, type):
             return _made_of(_definition(thing))  # cloudpickle gives a class a random name
         return reduced
 

@@ -5,8 +5,9 @@ import os
 import site
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from pathlib import Path
@@ -31,6 +32,8 @@ _INSTALLED = tuple(
 _VERSIONED = {"sketchrun", "numpy", "scipy", "numba", "cvxpy", "sklearn", *sys.stdlib_module_names}
 """The libraries whose versions every point depends on already."""
 _CODE = (".py", ".so", ".pyd")
+_REMEMBERED_FILES = 1024
+"""Parsing a large package takes a second, which each of its parts would pay again."""
 
 _LOADS: dict[int, tuple[ModuleSpec, str]] = {}
 """A unique name for each load of a module, by the id of its spec, which `reload` replaces."""
@@ -100,17 +103,20 @@ def _files(spec: ModuleSpec) -> list[Path]:
     return sorted(filter(Path.is_file, code))
 
 
-def _imports(source: bytes) -> Iterator[str]:
+@lru_cache(_REMEMBERED_FILES)
+def _imports(source: bytes) -> frozenset[str]:
     """The top-level modules that a file imports, inside its functions too."""
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):  # an extension, or a file that cannot run
-        return
+        return frozenset()
+    names = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            yield from (_top(alias.name) for alias in node.names)
+            names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            yield _top(node.module)
+            names.append(node.module)
+    return frozenset(map(_top, names))
 
 
 def _load_of(module: ModuleType) -> str:

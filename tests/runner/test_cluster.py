@@ -2,15 +2,19 @@
 
 import json
 import os
+import re
+import shlex
 import signal
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from helpers import ROOT, SMALL, run, start, trials_in, wait_for, write, write_config
 from pandas.testing import assert_frame_equal
@@ -19,26 +23,48 @@ from sketchrun import InputError
 
 distributed = pytest.importorskip("distributed")
 
-LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+LOOPBACK = "--host 127.0.0.1 --dashboard-address 127.0.0.1:0"
+DOCUMENTED_ADDRESS = "tcp://127.0.0.1:8786"
+
+
+def documented(program):
+    """The arguments of the manual's one command that starts a Dask scheduler or worker."""
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    manual = "".join(page.read_text("utf-8") for page in pages)
+    (arguments,) = re.findall(rf"dask {program} ([^&\n]*)", manual)
+    assert LOOPBACK in arguments  # before anything listens
+    return arguments
 
 
 class Cluster:
     def __init__(self, folder):
         self.folder, self.processes = folder, []
         found = folder / "scheduler.json"
-        self._start("dask_scheduler", "--port", "0", "--scheduler-file", found)
+        self._start("scheduler", documented("scheduler"), "--port", "0", "--scheduler-file", found)
         wait_for(lambda: found.exists() and found.read_bytes().strip().endswith(b"}"))
         self.address = json.loads(found.read_bytes())["address"]
 
     def add_workers(self, count, **env):
-        flags = self.address, "--nthreads", "1", "--no-nanny"
-        workers = [self._start("dask_worker", *flags, **env) for _ in range(count)]
-        with distributed.Client(self.address, set_as_default=False) as client:
-            client.wait_for_workers(count, timeout=120)
+        flags = self.address, "--nthreads", "1", "--no-nanny", "--no-dashboard"
+        workers = [self._start("worker", LOOPBACK, *flags, **env) for _ in range(count)]
+        self._wait_for_workers(count)
         return workers
 
-    def _start(self, program, *flags, **env):
-        command = [sys.executable, "-m", f"distributed.cli.{program}", *flags, *LOOPBACK]
+    def add_documented_workers(self, **env):
+        self._start("worker", documented("worker").replace(DOCUMENTED_ADDRESS, self.address), **env)
+        self._wait_for_workers(2)
+
+    def family(self):
+        """The processes that were started here, and theirs."""
+        parents = [psutil.Process(one.pid) for one in self.processes if one.poll() is None]
+        return [member for one in parents for member in (one, *one.children(recursive=True))]
+
+    def _wait_for_workers(self, count):
+        with distributed.Client(self.address, set_as_default=False) as client:
+            client.wait_for_workers(count, timeout=120)
+
+    def _start(self, program, arguments, *flags, **env):
+        command = [sys.executable, "-m", "dask", program, *shlex.split(arguments), *flags]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         self.processes.append(
             subprocess.Popen(command, cwd=self.folder, env=os.environ | env, **quiet)
@@ -51,8 +77,10 @@ def cluster(tmp_path_factory):
     """It runs in a folder of its own, where the run's relative paths lead nowhere."""
     cluster = Cluster(tmp_path_factory.mktemp("cluster"))
     yield cluster
+    for member in cluster.family():
+        with suppress(psutil.NoSuchProcess):
+            member.kill()
     for process in cluster.processes:
-        process.kill()
         process.wait()
 
 
@@ -132,11 +160,16 @@ def test_a_cluster_is_left_clean_and_names_a_class_that_it_lacks(cli, cluster, m
         run(SMALL | {"sketch": import_module("only_here").Mine()}, scheduler=cluster.address)
 
 
-def test_a_worker_on_another_version_is_refused(cli, cluster):
+def test_the_manuals_cluster_is_on_loopback_and_another_version_is_refused(cli, cluster):
     write(
         cluster.folder / "old/sitecustomize.py", "import sketchrun\nsketchrun.__version__ = '0.1'"
     )
-    cluster.add_workers(1, PYTHONPATH=os.pathsep.join([str(cluster.folder / "old"), str(ROOT)]))
+    paths = os.pathsep.join([str(cluster.folder / "old"), str(ROOT)])
+    cluster.add_documented_workers(PYTHONPATH=paths)
+    sockets = [one for member in cluster.family() for one in member.net_connections()]
+    hosts = [one.laddr.ip for one in sockets if one.status == psutil.CONN_LISTEN]
+    assert len(hosts) >= 8  # two ports of the scheduler's, and three for each worker and its nanny
+    assert set(hosts) == {"127.0.0.1"}
     code, _, err = cli("sweep", write_config(), "--scheduler", cluster.address)
     assert code == 2
     assert "another version of sketchrun: 0.1" in err
