@@ -9,8 +9,9 @@ import numpy as np
 from sketchrun.cli.coefficients import coefficient_table
 from sketchrun.cli.outputs import header_of
 from sketchrun.core.errors import InputError
-from sketchrun.core.writing import replace_files, require_kind
+from sketchrun.core.writing import head_of, replace_files, require_kind
 from sketchrun.fitting import Result
+from sketchrun.model.errors import INTERCEPT
 
 _KIND = "a file of this fit's coefficients"
 _OPENINGS = (
@@ -61,6 +62,8 @@ def _write_array(result: Result, out: Path) -> None:
 
 def _is_table(path: Path) -> bool:
     header = header_of(path)
+    if header[:1] == ["name"] and f"\n{INTERCEPT},".encode() in head_of(path):
+        return True
     return any(header[: len(opening)] == opening for opening in _OPENINGS)
 
 

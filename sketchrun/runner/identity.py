@@ -69,7 +69,8 @@ class Identities:
         )
 
     def runs_users_code(self, one: Combination, metrics: Sequence[Choice[Metric]]) -> bool:
-        chosen = one.data, one.problem, one.sketch, one.method, one.solver, *metrics
+        chosen: list[Choice[Any]] = [one.data, one.problem, one.sketch, one.method, one.solver]
+        chosen += metrics
         return self._is_all_users or any(_holds_users_code(choice.part) for choice in chosen)
 
     def _unbudgeted(self, choice: Choice[Any]) -> str:

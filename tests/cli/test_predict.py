@@ -183,9 +183,9 @@ def test_a_gap_or_an_unseen_level_is_refused_or_left_empty(cli, model, name, sma
     new = NEW.copy()
     new.loc[7:13, "area"], new.loc[20, "town"] = np.nan, "Rye"
     (new.to_csv if name == "new.csv" else new.to_parquet)(name, index=False)
-    write("p.csv", "kept")
+    write("p.csv", "prediction\n1\n")
     code, _, err = cli("predict", "m.json", name, "--out", "p.csv")
-    assert (code, Path("p.csv").read_text()) == (2, "kept")
+    assert (code, Path("p.csv").read_text()) == (2, "prediction\n1\n")
     assert re.search(r"row \d+, column '(town|area)'.*--set data.drop_missing=true", err)
     table, err = predicted(cli, name, *DROP)
     lacking = [*range(7, 14), 20]

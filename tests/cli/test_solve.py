@@ -73,7 +73,7 @@ def test_bad_requests_are_refused(cli, houses, flags, cause):
 def test_an_output_that_is_a_link_stays_one(cli, houses):
     assert cli("sweep", write_config(), "--out", "run").code == 0
     for words, name in ((["solve", houses], "x.csv"), (["report", "run"], "x.html")):
-        write(f"kept/{name}", "old")
+        write(f"kept/{name}", "")
         Path(name).symlink_to(f"kept/{name}")
         assert cli(*words, "--out", name).code == 0
-        assert Path(name).is_symlink() and Path("kept", name).read_bytes() != b"old"
+        assert Path(name).is_symlink() and Path("kept", name).read_bytes()
