@@ -6,6 +6,7 @@ from sketchrun.api.plotting import read_runs
 from sketchrun.cli.printing import say
 from sketchrun.config.document import override
 from sketchrun.config.node import Node
+from sketchrun.config.repeats import combined
 from sketchrun.config.values import mapping
 from sketchrun.core.errors import InputError
 from sketchrun.core.writing import head_of, require_kind, writable
@@ -57,7 +58,7 @@ def report(folders: list[Path], out: Path) -> None:
 def _plot_keys(assignments: list[str]) -> dict[str, Node]:
     """The plot keys that --set gives, as `plot.size=[3,2]`, `size=[3,2]` or `plot={...}`."""
     keys: dict[str, Node] = {}
-    for path, node in map(override, assignments):
+    for path, node in combined(map(override, assignments)):
         if path == ["plot"]:
             keys |= mapping(node, "plot")
         elif len(key := path[path[0] == "plot" :]) == 1:

@@ -26,7 +26,7 @@ from sketchrun.files.formats.parquet import Files
 from sketchrun.files.listing import can_be_streamed
 from sketchrun.files.new_rows import Batch, read_new_rows
 from sketchrun.fitting.result import Result, load, probabilities
-from sketchrun.fitting.score import RunningScore
+from sketchrun.fitting.score import RunningScore, worded_score
 from sketchrun.linalg.matrix import spans
 from sketchrun.model.encoder import encode
 from sketchrun.model.schema import Schema, distinct_names
@@ -162,7 +162,7 @@ class _Job:
             return "no score: the target does not vary"
         some = f" of {self.rows:,}: the others lack a prediction, a valid target or a weight"
         rows = counted(self.score.rows, "row") + some * (self.score.rows < self.rows)
-        return f"{self.score.measure.worded(value)}, on {rows}"
+        return f"{worded_score(self.score.measure, value, self.score.baseline())}, on {rows}"
 
     def _predicted(self, batch: Batch, schema: Schema) -> _Predicted:
         result, place = self.result, batch.rows.place

@@ -5,14 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from sketchrun.api.solving import solve_config
-from sketchrun.cli.coefficients import coefficient_table, errors_line, json_of, print_coefficients
+from sketchrun.cli.coefficient_files import check_coefficient_file, write_coefficients
+from sketchrun.cli.coefficients import errors_line, json_of, print_coefficients
 from sketchrun.cli.options import Options
 from sketchrun.cli.outputs import check_outputs, saving
 from sketchrun.cli.printing import for_source, print_json, printable, say
 from sketchrun.cli.running import failing_as, on_cluster, status_line
 from sketchrun.config.one_point import one_point
-from sketchrun.core.errors import InputError
-from sketchrun.core.writing import replace_files
 from sketchrun.fitting import Result
 from sketchrun.fitting.score import worded_score
 from sketchrun.objective import Problem
@@ -30,16 +29,16 @@ def solve(
 ) -> int:
     config = options.load(source)
     point = one_point(config).point
-    if out and out.suffix.lower() not in (".csv", ".npy"):
-        raise InputError(f"--out {out}: coefficients are written as .csv or .npy")
     check_outputs({"--out": out, "--save": save}, point.data.part, source, *options.plugins)
+    if out:
+        check_coefficient_file(out)
     with failing_as("the solve"), on_cluster(options, point.data.part), status_line():
         result = solve_config(config, m, delta, errors)
     for note in result.notes:
         say(for_source(note, source))
     with saving(result, save):
         if out:
-            _write(result, out)
+            write_coefficients(result, out)
         if as_json:
             print_json(json_of(result))
         else:
@@ -50,24 +49,6 @@ def solve(
         say(f"the solve is {result.status}: do not rely on these coefficients")
         return 1
     return 0
-
-
-def _write(result: Result, out: Path) -> None:
-    import pandas as pd
-
-    from sketchrun.results.tables import write_table
-
-    header, labels, values = coefficient_table(result)
-
-    def write(path: Path) -> None:
-        if out.suffix.lower() == ".csv":
-            table = pd.concat([pd.DataFrame(labels), pd.DataFrame(values)], axis=1)
-            return write_table(table.set_axis(header, axis=1), path)
-        with path.open("wb") as file:
-            own = result._columns()[2]["coefficient"]
-            np.save(file, own[:, 0] if own.shape[1] == 1 else own)
-
-    replace_files({out.resolve(): write})
 
 
 def _print_summary(result: Result, problem: Problem, out: Path | None) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sketchrun.core.errors import InputError
+from sketchrun.core.notes import by_importance
 from sketchrun.data.dataset import chosen_class
 from sketchrun.linalg.distributed.dask_rows import is_dask, lazily
 from sketchrun.linalg.matrix import Matrix
@@ -99,6 +100,7 @@ class Result:
     _recipe: Recipe = field(default=None, repr=False, compare=False)  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
+        vars(self)["notes"] = by_importance(self.notes)
         if self._recipe is None:
             self.__setstate__(vars(self))
 
@@ -246,7 +248,7 @@ class Result:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to one JSON file, for `load` and `sketchrun predict`.
 
-        A file that is there is replaced whole, or not at all.
+        It replaces only an empty file or a saved model, and that whole or not at all.
 
         Parameters
         ----------

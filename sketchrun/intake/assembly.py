@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.memory import require_memory
+from sketchrun.core.notes import Routine, by_importance
 from sketchrun.core.progress import report
 from sketchrun.data.dataset import Dataset, Labels, Moments
 from sketchrun.data.intercept import constant_column
@@ -206,7 +207,7 @@ class _Intake:
             piece.y,
             tuple(map(spelled, schema.classes)),
             schema.names,
-            notes=tuple(dict.fromkeys([*self.notes, *_level_notes(schema)])),
+            notes=by_importance([*self.notes, *_level_notes(schema)]),
             intercept=bool(self.encoder.usage.intercept),
             weights=piece.weights,
             frequency_weights=self.encoder.usage.frequency_weights,
@@ -225,7 +226,7 @@ def _level_notes(schema: Schema) -> Iterator[str]:
         name, first, count = schema.columns[j], spelled(levels[0]), len(levels) - schema.intercept
         against = f", against the level {first!r}" * schema.intercept
         became = f"column {name!r} became {counted(count, 'indicator')}{against}"
-        yield became if count else left_out(name, f"holds only {first!r}")
+        yield Routine(became) if count else left_out(name, f"holds only {first!r}")
 
 
 def _as_floats(A: Any, place: Place) -> Any:

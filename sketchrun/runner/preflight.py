@@ -11,6 +11,7 @@ from sketchrun.config.node import placed
 from sketchrun.config.points import Combination
 from sketchrun.core.errors import InputError
 from sketchrun.core.memory import require_memory
+from sketchrun.core.notes import by_importance
 from sketchrun.core.reserved import is_built_in
 from sketchrun.data.dataset import LARGE
 from sketchrun.data.ensembles import Ensemble
@@ -42,7 +43,7 @@ class Preflight:
         datasets = (
             data for trial_data in self.fixed.values() for data in trial_data.datasets.values()
         )
-        return list(dict.fromkeys(note for data in datasets for note in data.notes))
+        return list(by_importance(note for data in datasets for note in data.notes))
 
 
 def preflight(plan: Plan, keys: Iterable[str], cores: int | None = None) -> Preflight:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sketchrun.core.errors import InputError
+from sketchrun.core.notes import without_routine
 from sketchrun.results import folder
 from sketchrun.results.folder import Results
 from sketchrun.results.layout import DEFAULT_FORMATS, Layout
@@ -64,7 +65,7 @@ def finished_sweep(
             run_missing(plan, points, missing, ready, store, how, client)
         table = _trials(plan, store)
         notes = (*_earlier_notes(plan, out), *ready.notes) if not missing.all() else ready.notes
-        layout = _with_default_y(plan, table).model_copy(update={"notes": (*dict.fromkeys(notes),)})
+        layout = _with_default_y(plan, table).model_copy(update={"notes": without_routine(notes)})
         yield Results(_description(plan, layout, table), layout, summarize(table, layout), table)
 
 

@@ -118,11 +118,22 @@ def check_indexes(given: dict[str, Any]) -> list[str]:
                 f"{first} and {name} have the same index in different orders; "
                 f"pass {name}.loc[{first}.index], or {name}.to_numpy() to pair them by position"
             )
+        aligning = f"{first}.align({name}, join='inner', axis=0) pairs them by index"
+        # An index that only counts the rows says nothing of which row is which.
+        are_labels = not (_counts_rows(own) or _counts_rows(other))
+        if are_labels and own.nlevels == other.nlevels and own.isin(other).any():
+            raise InputError(
+                f"{first} and {name} share only a part of their index; {aligning}, and "
+                f"{name}.to_numpy() by position"
+            )
         notes.append(
-            f"{first} and {name} differ in their index, and were paired by position; "
-            f"{first}.align({name}, join='inner', axis=0) pairs them by index"
+            f"{first} and {name} differ in their index, and were paired by position; {aligning}"
         )
     return notes
+
+
+def _counts_rows(index: Any) -> bool:
+    return index.equals(sys.modules["pandas"].RangeIndex(len(index)))
 
 
 def as_array(values: Any, place: Place) -> Any:

@@ -6,6 +6,7 @@ import signal
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import write, write_config
@@ -36,6 +37,9 @@ def inputs(cli, monkeypatch):
     [
         ((*SOLVE, "--save"), "test.csv", DATA),
         ((*SOLVE, "--save"), "package.json", '{"format": "another"}'),
+        ((*SOLVE, "--out"), "test.csv", DATA),
+        ((*SOLVE, "--out"), "people.csv", "name,age\nAda,36\n"),
+        ((*SOLVE, "--out"), "x.npy", DATA),
         ((*PREDICT, "--out"), "test.csv", DATA),
         ((*PREDICT, "--out"), "scored.csv", "prediction,actual\n1,2\n"),
         ((*PREDICT, "--out"), "test.parquet", DATA),
@@ -56,6 +60,8 @@ def test_an_output_replaces_only_its_own_kind_or_an_empty_file(cli, words, name,
 def test_other_files_are_spared_too(cli):
     pd.read_csv("train.csv").to_parquet("test.parquet")
     assert "is not a file of predictions" in cli(*PREDICT, "--out", "test.parquet").err
+    np.save("y.npy", np.ones(3))
+    assert "is not an array of coefficients" in cli(*SOLVE, "--out", "y.npy").err
     write("base.others.csv", DATA)
     assert "is not part of a baseline" in cli(*UPDATE, "base.csv").err
     with pytest.raises(sketchrun.InputError, match="is not a saved model"):

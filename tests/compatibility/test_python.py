@@ -121,7 +121,13 @@ ARGUMENTS = {
         "method": {"name": "iterative_hessian", "iterations": 2},
         "solver": {"name": "apg", "max_iterations": 9000},
     },
-    "ridge": {"m": 3, "problem": RIDGE, "method": "adaptive", "intercept": True, "standardize": True},
+    "ridge": {
+        "m": 3,
+        "problem": RIDGE,
+        "method": "adaptive",
+        "intercept": True,
+        "standardize": True,
+    },
     "subspace": {"m": 4, "problem": RIDGE, "method": {"name": "adaptive", "power": 1}},
     "oblivious": {"m": 4, "problem": RIDGE, "method": "oblivious", "sketch": "gaussian"},
 }
@@ -136,7 +142,15 @@ def test_the_arguments_of_solve(case, data, pinned):
 def test_the_fields_of_a_result(data, pinned):
     frame = pd.DataFrame(data[0], columns=list("abcdef"))
     labels = pd.Series(np.array(["high", "low", "middle"])[np.digitize(data[1], [0, 2])])
-    result = solve(frame, labels, {"kind": "logistic", "lambda": 0.1}, m=4, method="adaptive", intercept=True, rng=0)
+    result = solve(
+        frame,
+        labels,
+        {"kind": "logistic", "lambda": 0.1},
+        m=4,
+        method="adaptive",
+        intercept=True,
+        rng=0,
+    )
     assert isinstance(result, sketchrun.Result)
     assert (result.names, result.classes) == (tuple("abcdef"), ("high", "low", "middle"))
     assert (result.coefficients.shape, result.intercept.shape) == ((6, 3), (3,))

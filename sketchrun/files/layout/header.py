@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchrun.core.errors import InputError
+from sketchrun.core.notes import Routine
 from sketchrun.files.layout import numeric_names
 from sketchrun.files.layout.grid import Row, filled, length
 from sketchrun.files.options import FileOptions
@@ -79,10 +80,13 @@ class FirstRows:
         names, numeric = (names + [""] * width)[:width], [j for j in self.numeric if j < width]
         columns = [name or f"x{j + 1}" for j, name in enumerate(names)]
         shown, used = ", ".join(columns[:6]) + ", …" * (width > 6), [top[i][0] for i in header]
-        first_row, notes = top[start][0], [f"found no header, so named the columns {shown}"]
+        first_row, notes = (
+            top[start][0],
+            [Routine(f"found no header, so named the columns {shown}")],
+        )
         if header:
             first_row = top[start - 1][0] + 1
-            notes = [f"took {listed_rows(used)} as the header: {shown}"]
+            notes = [Routine(f"took {listed_rows(used)} as the header: {shown}")]
         else:  # whether a row such as #7,1,2 is a comment is decided with those of the body
             first_row = min([first_row, *self._like_data_above(first_row, width)])
         if above := [n for n in self.filled if n < first_row and n not in used]:
