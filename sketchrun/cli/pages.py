@@ -6,13 +6,17 @@ from sketchrun.api.plotting import read_runs
 from sketchrun.cli.printing import say
 from sketchrun.config.document import override
 from sketchrun.config.node import Node
+from sketchrun.config.repeats import combined
 from sketchrun.config.values import mapping
 from sketchrun.core.errors import InputError
+from sketchrun.core.writing import head_of, require_kind, writable
 from sketchrun.report.markup import as_latex, as_markdown
 from sketchrun.report.outputs import write_drawing, write_figure
 from sketchrun.report.table import summary_table
 from sketchrun.results.folder import claim_for_drawing, read_results, write_files
 from sketchrun.results.together import run_names
+
+_REPORT_MARK = b"<title>sketchrun report</title>"
 
 
 def plot(folders: list[Path], assignments: list[str], together: bool, out: Path | None) -> None:
@@ -44,8 +48,9 @@ def report(folders: list[Path], out: Path) -> None:
 
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out}: a report is a page, so end its name in .html")
+    place = writable(out, f"--out {out}")
+    require_kind(out, "a report of sketchrun's", lambda old: _REPORT_MARK in head_of(old))
     text = page([read_results(folder) for folder in _with_results(folders)])
-    place = out.resolve()  # so that a link stays one
     write_files(place.parent, {place.name: text.encode(errors="replace")})
     print(out)
 
@@ -53,7 +58,7 @@ def report(folders: list[Path], out: Path) -> None:
 def _plot_keys(assignments: list[str]) -> dict[str, Node]:
     """The plot keys that --set gives, as `plot.size=[3,2]`, `size=[3,2]` or `plot={...}`."""
     keys: dict[str, Node] = {}
-    for path, node in map(override, assignments):
+    for path, node in combined(map(override, assignments)):
         if path == ["plot"]:
             keys |= mapping(node, "plot")
         elif len(key := path[path[0] == "plot" :]) == 1:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sketchrun.core.errors import InputError
+from sketchrun.core.notes import without_routine
 from sketchrun.results import folder
 from sketchrun.results.folder import Results
 from sketchrun.results.layout import DEFAULT_FORMATS, Layout
@@ -21,6 +22,7 @@ from sketchrun.runner.connecting import connected
 from sketchrun.runner.execution import Execution, run_missing
 from sketchrun.runner.plan import Plan
 from sketchrun.runner.preflight import preflight
+from sketchrun.runner.reads import unchanged
 from sketchrun.runner.reuse import reuse_messages
 
 _COLUMNS = (
@@ -42,7 +44,7 @@ def finished_sweep(
             folder.claim(out, (*DEFAULT_FORMATS, *plan.layout.plot.formats))
             if (out / folder.STORE).exists():
                 store = stack.enter_context(closing(Store(out / folder.STORE)))
-                missing = ~store.finished(keys, trials) | fresh
+                missing = ~store.finished(keys, trials, unchanged()) | fresh
         wanted = (key for key, row in zip(keys, missing, strict=True) if row.any())
         ready = preflight(plan, wanted, how.jobs)
         for note in ready.notes:
@@ -63,7 +65,7 @@ def finished_sweep(
             run_missing(plan, points, missing, ready, store, how, client)
         table = _trials(plan, store)
         notes = (*_earlier_notes(plan, out), *ready.notes) if not missing.all() else ready.notes
-        layout = _with_default_y(plan, table).model_copy(update={"notes": (*dict.fromkeys(notes),)})
+        layout = _with_default_y(plan, table).model_copy(update={"notes": without_routine(notes)})
         yield Results(_description(plan, layout, table), layout, summarize(table, layout), table)
 
 
