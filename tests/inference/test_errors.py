@@ -29,6 +29,7 @@ KINDS = {
         {"cov_type": "cluster", "cov_kwds": {"groups": np.column_stack([ONE, TWO])}},
     ),
 }
+UNPENALIZED = {"kind": "ridge", "lambda": 0}
 LOG = sm.families.links.Log()
 FAMILIES = {
     "poisson": ("poisson", VISITS, sm.families.Poisson()),
@@ -54,7 +55,8 @@ def test_least_squares(kind, form):
     ours, theirs = KINDS[kind]
     rows = sparse.csr_array(A.to_numpy()) if form == "sparse" else A
     rows = pytest.importorskip("dask.dataframe").from_pandas(A, 3) if form == "dask" else rows
-    problem, intercept = "ridge" if form == "ridge" else "least_squares", form != "origin"
+    problem = UNPENALIZED if form == "ridge" else "least_squares"
+    intercept = form != "origin"
     result = solve(
         rows, VISITS, problem, intercept=intercept, standardize=form == "standardized", **ours
     )
@@ -97,7 +99,7 @@ def test_multinomial_is_that_of_the_differences_from_the_mean_class(kind):
     np.testing.assert_allclose(table.stderr, np.sqrt(variances), rtol=1e-8)
 
 
-@pytest.mark.parametrize("problem", ["least_squares", "poisson", "ridge"])
+@pytest.mark.parametrize("problem", ["least_squares", "poisson", UNPENALIZED])
 def test_several_targets(problem):
     Y = pd.DataFrame({"all": VISITS, "few": np.minimum(VISITS, 3)})
     table = solve(A, Y, problem, intercept=True, cluster=ONE).table
