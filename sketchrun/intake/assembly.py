@@ -138,6 +138,7 @@ class _Intake:
 
     def __init__(self, head: Part, selection: Selection, tally: Callable[[Any], Survey]) -> None:
         self.head, self.place, usage = head, selection.place, selection.usage
+        self.is_table = selection.is_table
         self.targets = head["y"].width if "y" in head else 0
         if self.targets > 1 and usage.target == "label":
             raise head["y"].place.error("class labels are one column; several must be numbers")

@@ -56,9 +56,9 @@ class Selection:
     """The columns in each role. They are found in a table's first rows, and serve for all."""
 
     def __init__(self, head: Table, usage: Usage) -> None:
+        self.is_table = head.is_named or (head.place.configurable and head.matrix is None)
         if usage.intercept is None:
-            is_table = head.is_named or (head.place.configurable and head.matrix is None)
-            usage = replace(usage, intercept="auto" if is_table else False)
+            usage = replace(usage, intercept="auto" if self.is_table else False)
         if usage.fill_missing and usage.returns:
             raise InputError(
                 "`fill_missing` would invent prices; use `drop_missing` with `returns`"

@@ -56,12 +56,15 @@ class NamedData(Source):
         if target == "label" and np.ptp(np.asarray(data.y)) == 0:
             raise InputError(f"the first rows of {self.dataset} have one class only; raise `train`")
         test = self._dataset(corpus, held_out, target) if held_out else None
-        return replace(data, test=test, notes=corpus.notes)
+        return replace(data, test=test, notes=corpus.notes, is_table=self.is_table)
+
+    @property
+    def is_table(self) -> bool:
+        return self.dataset in ("diabetes", "breast_cancer")  # the others are images
 
     def asked_intercept(self, target: Target) -> Intercept:
         asked = super().asked_intercept(target)
-        is_table = self.dataset in ("diabetes", "breast_cancer")  # the others are images
-        return "auto" if asked is None and is_table else asked
+        return "auto" if asked is None and self.is_table else asked
 
     def image(self, columns: int) -> ImageShape:
         usual = cifar10.SHAPE if self.dataset == "cifar10" else ()
