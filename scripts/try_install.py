@@ -1,12 +1,13 @@
 """Install sketchrun into a clean environment outside the checkout, and use it there.
 
 `wheel`, `sdist` and `git` run a sweep, its report, `solve`, `tune`, `predict` and an estimator.
-`oldest` installs the lowest version that pyproject.toml allows of each dependency, and runs the
-tests.
+`oldest` installs the lowest version that pyproject.toml allows of each dependency, and `newest` the
+latest. Both then run the tests. `--python` names the interpreter, such as `python3.14`.
 """
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -26,17 +27,17 @@ def lowest_versions() -> list[str]:
     return [requirement.replace(">=", "==") for requirement in needed]
 
 
-def try_install(way: str, folder: Path) -> None:
+def try_install(way: str, python: str, folder: Path) -> None:
     def run(*words: object, cwd: Path = folder) -> None:
         subprocess.run(list(map(str, words)), cwd=cwd, check=True)
 
     def install(*what: object) -> None:
         run(programs / "python", "-m", "pip", "install", "--quiet", *what)
 
-    run(sys.executable, "-m", "venv", "env")
+    run(python, "-m", "venv", "env")
     programs = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
-    if way == "oldest":
-        install("-e", f"{ROOT}[dev]", *lowest_versions())
+    if way in ("oldest", "newest"):
+        install("-e", f"{ROOT}[dev]", *(lowest_versions() if way == "oldest" else []))
         return run(programs / "pytest", "-q", "-n", "auto", "--dist", "worksteal", cwd=ROOT)
     if way == "git":
         install(f"git+{ROOT.as_uri()}")
@@ -53,10 +54,20 @@ def try_install(way: str, folder: Path) -> None:
     run(programs / "python", "-c", _ESTIMATOR)
 
 
+def interpreter(name: str) -> str:
+    """Its absolute path, since the environment is made from another folder."""
+    found = shutil.which(name)
+    if found is None:
+        raise argparse.ArgumentTypeError(f"no program {name!r} was found")
+    return str(Path(found).absolute())
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("ways", nargs="+", choices=["wheel", "sdist", "git", "oldest"])
-    for way in parser.parse_args().ways:
+    parser.add_argument("ways", nargs="+", choices=["wheel", "sdist", "git", "oldest", "newest"])
+    parser.add_argument("--python", type=interpreter, default=sys.executable)
+    arguments = parser.parse_args()
+    for way in arguments.ways:
         with TemporaryDirectory() as folder:
-            try_install(way, Path(folder))
+            try_install(way, arguments.python, Path(folder))
         print(f"{way}: ok")

@@ -13,6 +13,7 @@ from .regression import (
     LinearRegression as LinearRegression,
     Ridge as Ridge,
 )
+from .svm import LinearSVC as LinearSVC
 from .tuned import (
     ElasticNetCV as ElasticNetCV,
     LassoCV as LassoCV,

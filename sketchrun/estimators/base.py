@@ -14,6 +14,7 @@ from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.data.magnitudes import require_magnitudes
 from sketchrun.estimators.distributed import beside_predictions
+from sketchrun.estimators.parameters import FLAG, Rules, is_placeholder
 from sketchrun.fitting import Fit, Instance, Request, fits_of, instances_of
 from sketchrun.fitting.attempts import solve_as_planned
 from sketchrun.fitting.optimum import why_no_optimum
@@ -38,30 +39,54 @@ _STEERING = frozenset(
 class Certified(BaseEstimator):
     """The mixin that certifies a fit. It goes before scikit-learn's model among the bases."""
 
-    _honoured: ClassVar[tuple[str, ...]] = ()
-    """The parameters that pose the problem, beside `fit_intercept`."""
+    _honoured: ClassVar[Rules] = {}
+    """The parameters that pose the problem, beside `fit_intercept`, and what each may be."""
+
+    @classmethod
+    def _defaults(cls) -> dict[str, Any]:
+        """The installed version's parameters. A user's subclass may have more."""
+        namesake = next(c for c in cls.__mro__ if c.__module__.startswith(__package__))
+        return {name: one.default for name, one in inspect.signature(namesake).parameters.items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an older scikit-learn lacks the parameters that came later."""
+        super().__setstate__(self._defaults() | state)
 
     def _check_parameters(self) -> None:
-        """Refuse a parameter that only another version of scikit-learn has, if it is set."""
-        self._validate_params()
-        namesake = next(c for c in type(self).__mro__ if c.__module__.startswith(__package__))
-        known = {"fit_intercept", *self._honoured, *_STEERING}
-        for name, parameter in inspect.signature(namesake).parameters.items():
-            if name not in known and getattr(self, name, parameter.default) != parameter.default:
+        """Refuse a bad value, and a parameter that is unknown here unless it is at its default."""
+        rules = {"fit_intercept": FLAG, **self._honoured}
+        for name, default in self._defaults().items():
+            value = getattr(self, name, default)
+            if is_placeholder(value) and is_placeholder(default):
+                continue
+            if name in rules:
+                if not rules[name].allows(value):
+                    subject = f"The {name!r} parameter of {type(self).__name__}"
+                    raise InputError(f"{subject} must be {rules[name].words}, not {value!r}")
+            elif name not in _STEERING and value != default:
                 raise self._unsupported(name, "leave it at its default")
+
+    def _given(self, name: str, otherwise: Any = None) -> Any:
+        """A parameter that not every version has, or that some leave at a placeholder."""
+        value = getattr(self, name, otherwise)
+        return otherwise if is_placeholder(value) else value
 
     def _unsupported(self, name: str, advice: str) -> InputError:
         given = f"{name}={getattr(self, name)!r}"
         return InputError(f"sketchrun's {type(self).__name__} does not support {given}: {advice}")
 
     def _keep(self, data: Dataset, fits: Sequence[Fit], no_optimum: str = "") -> None:
-        """Take the fits' models, in the data's precision as scikit-learn does, and their status."""
-        precision = np.float32 if getattr(data.A, "dtype", None) == np.float32 else np.float64
+        """Take the fits' models, and their status."""
+        precision = self._precision(data)
         rows = [np.atleast_2d(fit.model[0].T) for fit in fits]
         offsets = [np.full(len(row), fit.model[1]) for row, fit in zip(rows, fits, strict=True)]
         stacked = (np.concatenate(parts, dtype=precision) for parts in (rows, offsets))
         self.coef_, self.intercept_ = self._shaped(data, *stacked)
         self._judge([fit.solution for fit in fits], no_optimum, stacklevel=4)
+
+    def _precision(self, data: Dataset) -> type:
+        """That of the coefficients: the data's, as in scikit-learn."""
+        return np.float32 if getattr(data.A, "dtype", None) == np.float32 else np.float64
 
     def _judge(self, solutions: list[Solution], no_optimum: str = "", stacklevel: int = 3) -> None:
         doubt = no_optimum and f"{no_optimum}; add a penalty, or leave out such columns"

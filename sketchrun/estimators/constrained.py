@@ -1,6 +1,6 @@
 """Least squares over any of the library's convex sets."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -10,6 +10,7 @@ from sketchrun.core.errors import InputError
 from sketchrun.estimators.base import Certified, posed, solved
 from sketchrun.estimators.distributed import blockwise
 from sketchrun.estimators.inputs import with_numbers
+from sketchrun.estimators.parameters import CHECKED_IN_USE, Rules
 from sketchrun.objective import Constraint
 
 
@@ -38,8 +39,7 @@ class ConstrainedRegression(Certified, MultiOutputMixin, RegressorMixin, BaseEst
     array([1.5])
     """
 
-    _parameter_constraints = {"fit_intercept": ["boolean"]}  # noqa: RUF012
-    _honoured = ("constraint",)
+    _honoured: ClassVar[Rules] = {"constraint": CHECKED_IN_USE}
 
     def __init__(
         self, constraint: Constraint | Named = "least_squares", *, fit_intercept: bool = True

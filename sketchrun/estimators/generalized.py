@@ -2,13 +2,16 @@
 
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from sklearn import linear_model
 from sklearn.metrics import d2_tweedie_score
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sketchrun.core.errors import InputError
 from sketchrun.estimators.base import Certified, iterations, minimized
-from sketchrun.estimators.distributed import blockwise
+from sketchrun.estimators.distributed import beside_predictions, blockwise, is_dask
 from sketchrun.estimators.inputs import with_numbers
+from sketchrun.estimators.parameters import FINITE, INNER_SHARE, NOT_NEGATIVE, SHARE, Rules, one_of
 from sketchrun.objective import Loss
 from sketchrun.objective.losses.log_link import Gamma, Poisson, Tweedie
 from sketchrun.objective.losses.nonsmooth import Quantile
@@ -18,17 +21,18 @@ from sketchrun.objective.losses.smooth import Square
 class _OfLoss(Certified):
     """The mean of a loss over the rows, and a penalty whose λ is `alpha`."""
 
-    _honoured: ClassVar[tuple[str, ...]] = ("alpha",)
+    _honoured: ClassVar[Rules] = {"alpha": NOT_NEGATIVE, "l1_ratio": SHARE}
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the rows of X and one target y, each row as often as its weight."""
         self._check_parameters()
-        loss = self._loss({"lambda": self.alpha})
+        loss = self._loss({"lambda": self.alpha, "l1_ratio": self._given("l1_ratio", 0.0)})
         data = with_numbers(self, X, y, sample_weight)
         fit, no_optimum = minimized(data, loss)
         self._keep(data, [fit], no_optimum)
         self._take_link(loss)
         (self.n_iter_,) = iterations([fit])
+        self.solver_ = fit.solution.route
         return self
 
     def _loss(self, settings: dict[str, Any]) -> Loss:
@@ -39,13 +43,27 @@ class _OfLoss(Certified):
 
 
 class _OfDeviance(_OfLoss):
-    predict = blockwise(linear_model.TweedieRegressor.predict)  # which all three inherit
+    @blockwise
+    def predict(self, X: Any) -> Any:
+        """The mean of the target for each row of X."""
+        check_is_fitted(self)
+        precisions = [np.float64, np.float32]
+        X = validate_data(self, X, accept_sparse="csr", dtype=precisions, reset=False)
+        linear = X @ self.coef_ + self.intercept_
+        return np.exp(linear) if self._power else linear
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """D², the share of the deviance that is explained. Dask's X stays put."""
+        if is_dask(X):
+            return self._measure(*beside_predictions(self, X, y, sample_weight))
+        return self._measure(y, self.predict(X), sample_weight)
 
     def _take_link(self, loss: Loss) -> None:
-        """Set `_base_loss`, where scikit-learn's `predict` and `score` find the link."""
-        self._base_loss, self._power = self._get_loss(), getattr(loss, "p", 0)
+        """The power 0 has the identity link, and the others have the log link."""
+        self._power = getattr(loss, "p", 0)
 
     def _measure(self, y: Any, predicted: Any, weights: Any) -> float:
+        weights = None if np.isscalar(weights) else weights  # one for all rows changes no share
         return d2_tweedie_score(y, predicted, sample_weight=weights, power=self._power)
 
 
@@ -56,6 +74,8 @@ class PoissonRegressor(_OfDeviance, linear_model.PoissonRegressor):
     ----------
     alpha : float, default 1.0
         At least 0.
+    l1_ratio : float, default 0
+        From scikit-learn 1.10: the penalty's share of ℓ1, as of `ElasticNet`.
     fit_intercept : bool, default True
         Whether to fit b.
     max_iter, solver, tol, verbose, warm_start
@@ -85,7 +105,7 @@ class GammaRegressor(_OfDeviance, linear_model.GammaRegressor):
 
     Parameters
     ----------
-    alpha, fit_intercept, max_iter, solver, tol, verbose, warm_start
+    alpha, l1_ratio, fit_intercept, max_iter, solver, tol, verbose, warm_start
         As of `PoissonRegressor`, whose attributes it has too.
 
     Examples
@@ -107,7 +127,7 @@ class TweedieRegressor(_OfDeviance, linear_model.TweedieRegressor):
         0 with the identity link, which is ridge regression, or from 1 to 2 with the log link.
     link : "auto", "identity" or "log", default "auto"
         "auto" is the link that suits the power. The other is refused.
-    alpha, fit_intercept, max_iter, solver, tol, verbose, warm_start
+    alpha, l1_ratio, fit_intercept, max_iter, solver, tol, verbose, warm_start
         As of `PoissonRegressor`, whose attributes it has too.
 
     Examples
@@ -117,7 +137,10 @@ class TweedieRegressor(_OfDeviance, linear_model.TweedieRegressor):
     array([18.])
     """
 
-    _honoured: ClassVar = ("alpha", "link", "power")
+    _honoured: ClassVar[Rules] = _OfLoss._honoured | {
+        "link": one_of("auto", "identity", "log"),
+        "power": FINITE,
+    }
 
     def _loss(self, settings: dict[str, Any]) -> Loss:
         if self.power == 0 and self.link != "log":
@@ -156,7 +179,7 @@ class QuantileRegressor(_OfLoss, linear_model.QuantileRegressor):
     array([2.])
     """
 
-    _honoured: ClassVar = ("alpha", "quantile")
+    _honoured: ClassVar[Rules] = {"alpha": NOT_NEGATIVE, "quantile": INNER_SHARE}
     predict = blockwise(linear_model.QuantileRegressor.predict)
 
     def _loss(self, settings: dict[str, Any]) -> Loss:

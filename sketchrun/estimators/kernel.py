@@ -1,16 +1,28 @@
 """Kernel ridge regression."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn import kernel_ridge
+from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
 from sklearn.utils import get_tags
 
 from sketchrun.core.errors import InputError
 from sketchrun.core.memory import require_memory
 from sketchrun.estimators.base import Certified, penalties, precisely
 from sketchrun.estimators.inputs import with_numbers
+from sketchrun.estimators.parameters import (
+    FINITE,
+    FUNCTION,
+    LIST,
+    MAPPING,
+    NONE,
+    NOT_NEGATIVE,
+    Rules,
+    one_of,
+)
 from sketchrun.linalg.distributed import is_dask, refused
 from sketchrun.linalg.matrix import Dense, Matrix, as_array, spans
 from sketchrun.linalg.tiled import Tiled
@@ -57,7 +69,14 @@ class KernelRidge(Certified, kernel_ridge.KernelRidge):
     array([3.])
     """
 
-    _honoured: ClassVar = ("alpha", "kernel", "gamma", "degree", "coef0", "kernel_params")
+    _honoured: ClassVar[Rules] = {
+        "alpha": NOT_NEGATIVE | LIST,
+        "coef0": FINITE,
+        "degree": NOT_NEGATIVE,
+        "gamma": NOT_NEGATIVE | NONE,
+        "kernel": one_of(*kernel_metrics(), "precomputed") | FUNCTION,
+        "kernel_params": MAPPING | NONE,
+    }
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the rows of X and one or several targets y, each row as often as its weight."""
@@ -97,7 +116,12 @@ class KernelRidge(Certified, kernel_ridge.KernelRidge):
             if X.shape != (n, n):
                 raise InputError(f"a precomputed kernel is square, and X is {X.shape}")
             return Dense(as_array(X))
-        return Tiled(lambda down, across: as_array(self._get_kernel(X[down], X[across])), n)
+        if callable(self.kernel):
+            params = self.kernel_params or {}
+        else:
+            params = {"gamma": self.gamma, "degree": self.degree, "coef0": self.coef0}
+        between = partial(pairwise_kernels, metric=self.kernel, filter_params=True, **params)
+        return Tiled(lambda down, across: as_array(between(X[down], X[across])), n)
 
 
 def _solved(K: Matrix, Y: np.ndarray, alpha: float, weights: np.ndarray | None) -> list[Solution]:

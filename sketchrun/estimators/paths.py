@@ -1,9 +1,8 @@
 """What the estimators with cross-validation share: scikit-learn's splits and scorers, on paths."""
 
-import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from copy import copy
 from typing import Any
 
@@ -18,6 +17,7 @@ from sketchrun.core.errors import InputError
 from sketchrun.data.dataset import Dataset
 from sketchrun.data.magnitudes import require_magnitudes
 from sketchrun.estimators.base import Certified
+from sketchrun.estimators.scoring import Params, needs_only_predictions, of_rows, scored
 from sketchrun.linalg.distributed import gathered, is_dask, refused
 from sketchrun.linalg.matrix import Matrix
 from sketchrun.objective import Problem
@@ -56,18 +56,24 @@ class CrossValidated(Certified):
     def _scores(self, paths: Paths, scorer: Any, y: np.ndarray, params: Any) -> np.ndarray:
         """The scores by fold and value. Only a scorer that may look at X gets a copy of rows."""
         data, scores = paths.data, []
-        if hasattr(scorer, "_score_func"):
+        if needs_only_predictions(scorer):
             for rows, w in held_out(paths):
-                on = scoring(scorer, y, params, rows)
-                scores.append([on(self._identity(w.shape[2]), own) for own in w.swapaxes(0, 1)])
+                held = y[rows], of_rows(params, rows, len(y))
+                scores.append([self._score_of(scorer, own, *held) for own in w.swapaxes(0, 1)])
         elif data.matrix.is_distributed:
             raise refused("a scorer that takes X", "give its name, or use make_scorer")
         else:
             for models, counts in zip(paths.models[1:], paths.folds.test[1:], strict=True):
                 rows = _repeated(counts[paths.folds.cells])
-                on, X = scoring(scorer, y, params, rows), data.A[rows][:, : self.n_features_in_]
-                scores.append([on(self._with(*self._parts(data, own)), X) for own in models])
+                X = data.A[rows][:, : self.n_features_in_]
+                held = X, y[rows], of_rows(params, rows, len(y))
+                fitted = (self._with(*self._parts(data, own)) for own in models)
+                scores.append([scored(scorer, model, *held) for model in fitted])
         return np.array(scores, float)
+
+    def _score_of(self, scorer: Any, values: np.ndarray, y: np.ndarray, params: Params) -> float:
+        """The score of a linear model that has these values on some rows."""
+        return scored(scorer, self._identity(values.shape[1]), values, y, params)
 
     def _parts(self, data: Dataset, model: np.ndarray) -> tuple[Any, Any]:
         return self._shaped(data, model[:-1].T.copy(), model[-1].copy())
@@ -85,8 +91,7 @@ class CrossValidated(Certified):
 
     def _keep_choice(self, data: Dataset, model: np.ndarray, certified: Any) -> None:
         """Take the chosen model. `certified` is of each point that the choice rests on."""
-        precision = np.float32 if getattr(data.A, "dtype", None) == np.float32 else np.float64
-        self.coef_, self.intercept_ = self._parts(data, model.astype(precision))
+        self.coef_, self.intercept_ = self._parts(data, model.astype(self._precision(data)))
         doubts = np.size(certified) - np.count_nonzero(certified)
         self.status_ = str(Status.UNCERTIFIED if doubts else Status.OPTIMAL)
         if doubts:
@@ -123,17 +128,6 @@ def listed(name: str, given: Any, most: float = sys.float_info.max) -> np.ndarra
         limits = "from 0 to 1" if most == 1 else "at least 0" + " and finite" * (most < np.inf)
         raise InputError(f"{name} should be a list of numbers that are {limits}, not {given!r}")
     return values
-
-
-def scoring(scorer: Any, y: np.ndarray, params: Any, rows: Any) -> Callable[[Any, Any], float]:
-    """The scorer on these rows, as a function of a model and its X."""
-    own = {k: np.asarray(v)[rows] if np.shape(v)[:1] == (len(y),) else v for k, v in params.items()}
-    takes = inspect.signature(getattr(scorer, "_score_func", scorer)).parameters.values()
-    is_weighted = any(one.name == "sample_weight" or one.kind == one.VAR_KEYWORD for one in takes)
-    if not is_weighted and own.pop("sample_weight", None) is not None:
-        warnings.warn("the scorer takes no sample_weight, so its rows count alike", stacklevel=1)
-    held = y[rows]
-    return lambda model, X: scorer(model, X, held, **own)
 
 
 def held_out(paths: Paths) -> Iterator[tuple[np.ndarray, np.ndarray]]:

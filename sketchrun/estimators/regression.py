@@ -11,6 +11,7 @@ from sketchrun.data.dataset import Dataset
 from sketchrun.estimators.base import Certified, iterations, penalties, posed, solved
 from sketchrun.estimators.distributed import blockwise
 from sketchrun.estimators.inputs import with_numbers
+from sketchrun.estimators.parameters import FLAG, LIST, NOT_NEGATIVE, SHARE, Rules
 from sketchrun.linalg.cholesky import factorize
 from sketchrun.objective import LeastSquares, Problem
 from sketchrun.objective.losses.smooth import Square
@@ -53,7 +54,7 @@ class LinearRegression(Certified, linear_model.LinearRegression):
     array([21.])
     """
 
-    _honoured: ClassVar = ("positive",)
+    _honoured: ClassVar[Rules] = {"positive": FLAG, "tol": NOT_NEGATIVE}
     predict = blockwise(linear_model.LinearRegression.predict)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -114,7 +115,7 @@ class Ridge(Certified, linear_model.Ridge):
     array([1.])
     """
 
-    _honoured: ClassVar = ("alpha", "positive")
+    _honoured: ClassVar[Rules] = {"alpha": NOT_NEGATIVE | LIST, "positive": FLAG}
     predict = blockwise(linear_model.Ridge.predict)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -167,7 +168,7 @@ class ElasticNet(Certified, linear_model.ElasticNet):
     array([1.])
     """
 
-    _honoured: ClassVar = ("alpha", "l1_ratio", "positive")
+    _honoured: ClassVar[Rules] = {"alpha": NOT_NEGATIVE, "l1_ratio": SHARE, "positive": FLAG}
     predict = blockwise(linear_model.ElasticNet.predict)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:

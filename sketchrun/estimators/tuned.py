@@ -1,7 +1,5 @@
 """The linear models that choose their penalty by cross-validation."""
 
-from copy import copy
-from inspect import signature
 from numbers import Integral
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
@@ -16,15 +14,27 @@ from sketchrun.data.magnitudes import require_magnitudes
 from sketchrun.estimators.classification import LogisticRegression
 from sketchrun.estimators.distributed import beside_predictions, blockwise, is_dask
 from sketchrun.estimators.inputs import with_labels, with_numbers
+from sketchrun.estimators.parameters import (
+    CHECKED_IN_USE,
+    COUNT,
+    FLAG,
+    FUNCTION,
+    LIST,
+    NAME,
+    NONE,
+    POSITIVE,
+    SHARE,
+    Rules,
+)
 from sketchrun.estimators.paths import (
     CrossValidated,
     gathered,
     held_out,
     listed,
     posed_paths,
-    scoring,
     solved_paths,
 )
+from sketchrun.estimators.scoring import Params, needs_only_predictions, scored_labels
 from sketchrun.objective.losses.smooth import Logistic, Multinomial, Square
 from sketchrun.objective.sets.penalized import ElasticNet
 from sketchrun.solvers import Auto
@@ -38,6 +48,18 @@ _TIE = 1e-13
 """Held-out errors this close, as a share, differ by rounding alone."""
 _LEAST_ALPHA = np.finfo(float).resolution
 """scikit-learn's whole grid, where no column is correlated with y."""
+_DECADES = 4
+"""A logistic regression's grid reaches this many powers of ten to either side of 1."""
+_SCORING = NAME | FUNCTION | NONE
+
+
+class _SetByFit:
+    """A plain attribute, in place of a property that scikit-learn 1.10 lets nobody set."""
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if instance is None:
+            return self
+        raise AttributeError(f"this {owner.__name__} is not fitted yet")
 
 
 class RidgeCV(CrossValidated, linear_model.RidgeCV):
@@ -75,9 +97,14 @@ class RidgeCV(CrossValidated, linear_model.RidgeCV):
     0.1
     """
 
-    _honoured: ClassVar = (
-        *("alpha_per_target", "alphas", "cv", "gcv_mode", "scoring", "store_cv_results"),
-    )
+    _honoured: ClassVar[Rules] = {
+        "alpha_per_target": FLAG,
+        "alphas": POSITIVE | LIST,
+        "cv": CHECKED_IN_USE,
+        "gcv_mode": NAME | NONE,
+        "scoring": _SCORING,
+        "store_cv_results": FLAG,
+    }
     predict = blockwise(linear_model.RidgeCV.predict)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
@@ -127,8 +154,8 @@ class RidgeCV(CrossValidated, linear_model.RidgeCV):
             scorer, predicted = get_scorer(self.scoring), (Y - residuals).swapaxes(0, 1)
             scores = np.zeros((len(errors), k if is_apart else 1))
             for j, columns in enumerate(np.arange(k)[:, None] if is_apart else [np.arange(k)]):
-                on = scoring(scorer, y[:, j] if is_apart else y, params, slice(None))
-                scores[:, j] = [on(self._identity(len(columns)), w[:, columns]) for w in predicted]
+                held = y[:, j] if is_apart else y, params
+                scores[:, j] = [self._score_of(scorer, w[:, columns], *held) for w in predicted]
         if self.store_cv_results:
             assert residuals is not None
             kept = Y - residuals if self.scoring else weights[:, None, None] * residuals**2
@@ -174,7 +201,14 @@ class ElasticNetCV(CrossValidated, linear_model.ElasticNetCV):
     1.0
     """
 
-    _honoured: ClassVar = ("alphas", "cv", "eps", "l1_ratio", "n_alphas", "positive")
+    _honoured: ClassVar[Rules] = {
+        "alphas": COUNT | LIST | NONE,
+        "cv": CHECKED_IN_USE,
+        "eps": POSITIVE,
+        "l1_ratio": SHARE | LIST,
+        "n_alphas": COUNT,
+        "positive": FLAG,
+    }
     predict = blockwise(linear_model.ElasticNetCV.predict)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
@@ -204,16 +238,18 @@ class LassoCV(CrossValidated, linear_model.LassoCV):
     (2, 5)
     """
 
-    _honoured: ClassVar = ElasticNetCV._honoured
+    _honoured: ClassVar[Rules] = ElasticNetCV._honoured
     predict = blockwise(linear_model.LassoCV.predict)
     fit = ElasticNetCV.fit
 
 
 class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.LogisticRegressionCV):
-    """`LogisticRegression` at the C and the l1_ratio with the best held-out score.
+    """`LogisticRegression` at the strength and the l1_ratio with the best held-out score.
 
     Parameters
     ----------
+    alphas : int or sequence of float, default 10
+        From scikit-learn 1.10: how many from 1e4 to 1e-4, or which. Give it or `Cs`.
     Cs : int or sequence of float, default 10
         How many from 1e-4 to 1e4, or which. Of equally good ones, the first is chosen.
     l1_ratios : sequence of float, optional
@@ -223,7 +259,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
     scoring : str or callable, optional
         Also for `score`. The default is scikit-learn's, which is the accuracy before 1.11.
     refit : bool, default True
-        Whether to fit all the rows. Otherwise each fold's best model, C and l1_ratio are averaged.
+        Whether to fit all the rows. Otherwise each fold's best model and values are averaged.
     use_legacy_attributes : bool
         Where scikit-learn has it, it decides the attributes' shapes, as it does there.
     class_weight, fit_intercept, intercept_scaling, penalty, solver
@@ -233,7 +269,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
 
     Attributes
     ----------
-    C_, l1_ratio_, Cs_, l1_ratios_ : float or ndarray
+    alpha_, C_, l1_ratio_, alphas_, Cs_, l1_ratios_ : float or ndarray
         The choice, and the grids.
     scores_, coefs_paths_ : dict or ndarray
         Each fold's scores and models. `n_iter_` has a 1 for each.
@@ -249,11 +285,18 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
     [False, True]
     """
 
-    _honoured: ClassVar = (
-        *LogisticRegression._honoured,
-        *("Cs", "cv", "l1_ratios", "refit", "scoring", "use_legacy_attributes"),
-    )
-    C_: Any
+    _honoured: ClassVar[Rules] = LogisticRegression._honoured | {
+        "alphas": COUNT | LIST,
+        "Cs": COUNT | LIST,
+        "cv": CHECKED_IN_USE,
+        "l1_ratios": LIST | NONE,
+        "refit": FLAG,
+        "scoring": _SCORING,
+        "use_legacy_attributes": FLAG,
+    }
+    C_: Any = _SetByFit()
+    Cs_: Any = _SetByFit()
+    alpha_: Any
     l1_ratio_: Any
     scores_: Any
     coefs_paths_: Any
@@ -261,10 +304,9 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         """Choose the penalty, and fit. `params`, such as `groups`, need metadata routing."""
         self._check_parameters()
-        is_count, ratios = isinstance(self.Cs, Integral), self._ratios()
-        self.Cs_ = np.logspace(-4, 4, self.Cs) if is_count else listed("Cs", self.Cs, np.inf)
-        if not self.Cs_.all():
-            raise InputError("Cs must be above 0")
+        ratios = self._ratios()
+        is_by_C = self._is_inverse("Cs", "alphas")
+        self.alphas_, self.Cs_ = self._grid_of_Cs() if is_by_C else self._grid_of_alphas()
         data, self.classes_ = with_labels(self, X, y, sample_weight)
         (to_splitter, to_scorer), y = self._routed(data, params), gathered(data.y).astype(int)
         data, y = self._posed(data, self.classes_), self.classes_[y]
@@ -272,7 +314,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
         loss, found = Multinomial if len(self.classes_) > 2 else Logistic, []
         for ratio in ratios:
             problem = loss.model_validate({"l1_ratio": ratio, "reduction": "sum"})
-            paths, order = solved_paths(data, problem, 1 / self.Cs_, folds)
+            paths, order = solved_paths(data, problem, self.alphas_, folds)
             scores = self._scores(paths, self._scorer(), y, to_scorer)[:, order]
             found.append((scores, paths.models[:, order], paths.certified[:, order].all(axis=2)))
         # By split, C and l1_ratio.
@@ -281,7 +323,14 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
         C, ratio = np.divmod(_first_best(judged.reshape(len(judged), -1).T), len(ratios))
         splits = 0 if self.refit else np.arange(1, len(folds))
         self._keep_choice(data, models[splits, C, ratio].mean(axis=0), certified.all(axis=0))
-        self.C_, self.l1_ratio_ = float(self.Cs_[C].mean()), float(ratios[ratio].mean())
+        if is_by_C:
+            self.C_ = float(self.Cs_[C].mean())
+            self.alpha_ = 1 / self.C_
+        else:
+            self.alpha_ = float(self.alphas_[C].mean())
+            self.C_ = 1 / self.alpha_ if self.alpha_ else np.inf
+        self.l1_ratio_ = float(ratios[ratio].mean())
+        self.solver_ = "auto"
         self._keep_paths(scores, models[1:].swapaxes(3, 4), ratios)
         return self
 
@@ -290,12 +339,47 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
         if not is_dask(X):
             score = linear_model.LogisticRegressionCV.score
             return score(self, X, y, sample_weight=sample_weight, **score_params)
-        if not hasattr(scorer := self._scorer(), "_score_func"):
+        if not needs_only_predictions(scorer := self._scorer()):
             return scorer(self, X, y, **score_params)
         linear = SimpleNamespace(predict=self.decision_function)
         y, w, weights = beside_predictions(linear, X, y, sample_weight)
-        model, w = self._identity(len(self.coef_)), w.reshape(len(w), -1)
-        return scoring(scorer, y, {"sample_weight": weights, **score_params}, slice(None))(model, w)
+        params = {"sample_weight": weights, **score_params}
+        model = self._identity(len(self.coef_))
+        return scored_labels(scorer, model, w.reshape(len(w), -1), y, params, by_number=False)
+
+    def _score_of(self, scorer: Any, values: np.ndarray, y: np.ndarray, params: Params) -> float:
+        is_named = not callable(self.scoring)
+        model = self._identity(values.shape[1])
+        return scored_labels(scorer, model, values, y, params, by_number=is_named)
+
+    def _grid_of_Cs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The alphas and the Cs, from `Cs`."""
+        if isinstance(self.Cs, Integral):
+            Cs = np.logspace(-_DECADES, _DECADES, self.Cs)
+        else:
+            Cs = listed("Cs", self.Cs, np.inf)
+        if not Cs.all():
+            raise InputError("Cs must be above 0")
+        return 1 / Cs, Cs
+
+    def _grid_of_alphas(self) -> tuple[np.ndarray, np.ndarray]:
+        """The alphas and the Cs, from `alphas`."""
+        if isinstance(self.alphas, Integral):
+            alphas = np.logspace(_DECADES, -_DECADES, self.alphas)
+        else:
+            alphas = listed("alphas", self.alphas)
+        with np.errstate(divide="ignore"):
+            return alphas, 1 / alphas
+
+    def _restate_penalty(self) -> None:
+        self.l1_ratios: Any = tuple(self._ratios().tolist())
+        self.use_legacy_attributes = self._has_legacy_shapes
+
+    @property
+    def _has_legacy_shapes(self) -> bool:
+        """They are the only ones before 1.8, and the default, "warn", before 1.10."""
+        legacy = getattr(self, "use_legacy_attributes", hasattr(self, "multi_class"))
+        return bool(legacy) and legacy != "deprecated"
 
     @property
     def _lists_ratios(self) -> bool:
@@ -312,15 +396,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
         return used
 
     def _scorer(self) -> Any:
-        """The scorer, told the classes if its metric takes them, since a fold may lack one."""
-        scorer = self._get_scorer()
-        takes = signature(getattr(scorer, "_score_func", lambda: None)).parameters
-        if "labels" in takes:
-            scorer, told = copy(scorer), {"labels": self.classes_}
-            if "pos_label" in takes and len(self.classes_) == 2:
-                told["pos_label"] = self.classes_[1]
-            scorer._kwargs = told | scorer._kwargs
-        return scorer
+        return get_scorer(self._given("scoring") or "accuracy")
 
     def _keep_paths(self, scores: np.ndarray, models: np.ndarray, ratios: np.ndarray) -> None:
         """Store the folds' scores and models, by fold, C and l1_ratio, in this version's shapes."""
@@ -328,10 +404,9 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
             models if self.fit_intercept and not self._penalises_intercept else models[..., :-1]
         )
         if self._penalises_intercept:
-            models[..., -1] *= self.intercept_scaling
+            models[..., -1] *= self._scaling
         self.l1_ratios_ = ratios if self._lists_ratios else np.array([None])
-        # Before 1.8 there is `multi_class`, and only the older shapes.
-        if not getattr(self, "use_legacy_attributes", hasattr(self, "multi_class")):
+        if not self._has_legacy_shapes:
             self.scores_, self.coefs_paths_ = scores.swapaxes(1, 2), models.swapaxes(1, 2)
             self.n_iter_ = np.ones(self.scores_.shape, np.int32)
             return
@@ -343,6 +418,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
         self.n_iter_ = np.ones((1, *scores.shape), np.int32)
         ratio = self.l1_ratio_ if self._lists_ratios or not self.refit else None
         self.C_, self.l1_ratio_ = np.full(len(labels), self.C_), np.full(len(labels), ratio)
+        self.alpha_ = np.full(len(labels), self.alpha_)
 
 
 def _fit_elastic_net(self: Any, X: Any, y: Any, sample_weight: Any, params: Any) -> Any:

@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from scipy import sparse
 from scipy.optimize import lsq_linear
 from sklearn import linear_model
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -18,10 +19,12 @@ from sklearn.utils.estimator_checks import check_estimator
 import sketchrun
 from sketchrun import estimators
 from sketchrun.certify import Certificate
+from sketchrun.estimators.parameters import NOT_NEGATIVE
 
 pytestmark = [
     pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning"),
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning"),
+    pytest.mark.filterwarnings("ignore:.*deprecated in version 1.10:FutureWarning"),
 ]
 
 _rng = np.random.default_rng(0)
@@ -35,6 +38,7 @@ NEWTON = {"tol": 1e-13, "solver": "newton-cholesky"}
 SAGA = {"solver": "saga", "tol": 1e-11, "max_iter": 10_000, "random_state": 0}
 HAS_PENALTY = "penalty" in linear_model.LogisticRegression().get_params()
 BY_RATIO = linear_model.LogisticRegression().l1_ratio is not None  # from version 1.8
+needs_alpha = pytest.mark.skipif(HAS_PENALTY, reason="from version 1.10")
 TIGHT = {
     "LinearRegression": {},
     "Ridge": {"tol": 1e-14},
@@ -200,6 +204,43 @@ def test_other_losses(name, settings, y):
     assert isinstance(ours.n_iter_, int)
 
 
+@needs_alpha
+@pytest.mark.parametrize("alpha", [0, 20])
+def test_a_logistic_penalty_by_alpha(alpha):
+    compared("LogisticRegression", {"alpha": alpha}, LABELS[3], WEIGHTS)
+
+
+@needs_alpha
+def test_a_penalty_and_its_inverse_together_are_refused():
+    with pytest.raises(ValueError, match="'alpha' or its inverse 'C', but not both"):
+        estimators.LogisticRegression(alpha=2, C=2).fit(X, LABELS[2])
+    with pytest.raises(ValueError, match="'alphas' or its inverse 'Cs', but not both"):
+        estimators.LogisticRegressionCV(alphas=[1, 2], Cs=2).fit(X, LABELS[2])
+
+
+@needs_alpha
+@pytest.mark.parametrize(("power", "y"), [(0, Y[:, 0]), (1, COUNTS), (2, AMOUNTS)], ids="012")
+def test_a_deviance_with_a_share_of_l1(power, y):
+    settings = {"power": power, "alpha": 0.2, "l1_ratio": 0.7, "solver": "newton-cd-gram"}
+    assert not compared("TweedieRegressor", settings, y, WEIGHTS)[0].coef_.all()
+
+
+@needs_alpha
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("LogisticRegression", {"penalty": "l1", "l1_ratio": None}, {"l1_ratio": 1}),
+        ("LogisticRegression", {"penalty": None}, {"C": np.inf}),
+        ("LogisticRegressionCV", {"penalty": "l1", "l1_ratios": None}, {"l1_ratios": (1,)}),
+    ],
+)
+def test_a_pickle_with_a_penalty_by_name_keeps_its_meaning(name, old, new):
+    model = getattr(estimators, name)()
+    vars(model).pop("alphas" if name.endswith("CV") else "alpha")
+    vars(model).update(old, **{"Cs" if name.endswith("CV") else "C": 1})
+    assert new.items() <= clone(pickle.loads(pickle.dumps(model))).get_params().items()
+
+
 def test_the_link_is_that_of_the_last_fit():
     model = estimators.TweedieRegressor(power=1.5).fit(X, COUNTS)
     means = model.predict(X)
@@ -270,6 +311,11 @@ def test_constraints_by_part_name_or_mapping():
         ("LogisticRegression", {"solver": "liblinear"}, LABELS[3], "two classes"),
         ("LogisticRegression", {"class_weight": {"a": -1}}, LABELS[2], "class_weight"),
         ("LogisticRegression", {"C": 0}, LABELS[2], "'C' parameter"),
+        ("LogisticRegression", {"solver": "liblinar"}, LABELS[2], "'solver' parameter"),
+        ("ElasticNet", {"l1_ratio": 2}, Y, "'l1_ratio' parameter.*from 0 to 1"),
+        ("KernelRidge", {"kernel": "gaussian"}, Y, "'kernel' parameter.*'rbf'"),
+        ("Lasso", {"positive": "no"}, Y, "True or False"),
+        ("LassoCV", {"alphas": 0.1}, Y[:, 0], "'alphas' parameter.*a list"),
         ("LogisticRegression", {}, np.ones(150), "one class"),
         ("PoissonRegressor", {}, np.where(np.arange(150) == 6, -1, 2), "y, row 7: -1 is outside"),
         ("PoissonRegressor", {}, np.zeros(150), "0 in every row"),
@@ -307,7 +353,7 @@ def test_so_are_several_targets_of_dask_data():
 
 
 def test_so_is_a_parameter_of_another_version(monkeypatch):
-    monkeypatch.setattr(estimators.Ridge, "_honoured", ("alpha",))
+    monkeypatch.setattr(estimators.Ridge, "_honoured", {"alpha": NOT_NEGATIVE})
     estimators.Ridge().fit(X, Y)
     with pytest.raises(ValueError, match="positive=True"):
         estimators.Ridge(positive=True).fit(X, Y)

@@ -1,11 +1,13 @@
 """The estimators with cross-validation against scikit-learn's, tightly converged."""
 
+from functools import partial
+
 import dask.array as da
 import numpy as np
 import pytest
 import sklearn
 from scipy import sparse
-from sklearn import linear_model
+from sklearn import linear_model, metrics
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold, ShuffleSplit, TimeSeriesSplit
 
@@ -28,7 +30,8 @@ VERSION = tuple(map(int, sklearn.__version__.split(".")[:2]))
 COUNT = {"alphas" if VERSION >= (1, 7) else "n_alphas": 8}
 TIGHT = {"tol": 1e-12, "max_iter": 100_000}
 # Where every coefficient is 0, saga stops before its intercept has converged: hence these Cs.
-SAGA = {"solver": "saga", "penalty": "elasticnet", "random_state": 0, "Cs": [0.5, 2], "cv": 2}
+SAGA = {"solver": "saga", "random_state": 0, "Cs": [0.5, 2], "cv": 2}
+SAGA |= {"penalty": "elasticnet"} if VERSION < (1, 10) else {}
 FORMS = {"sparse": sparse.csr_array, "dask": lambda A: da.from_array(A, chunks=(40, -1))}
 needs_1_9 = pytest.mark.skipif(VERSION < (1, 9), reason="its scores and grids differed before")
 
@@ -40,7 +43,8 @@ def compared(name, settings, y, weights=None, A=X, form=np.asarray, **params):
     theirs.fit(A, y, weights, **params)
     assert ours.status_ == "optimal"
     for key, expected in vars(theirs).items():
-        found = getattr(ours, key) if key.endswith("_") else None
+        is_compared = key.endswith("_") and not key.startswith("_") and key != "solver_"
+        found = getattr(ours, key) if is_compared else None
         if isinstance(found, dict):
             assert list(found) == list(expected)
             found, expected = list(found.values()), list(expected.values())
@@ -111,7 +115,68 @@ def test_lasso_and_elastic_net(name, settings, weights, A):
 )
 def test_logistic(settings, classes, weights):
     settings = {"Cs": [1, 0.01, 10, 0.1], "cv": 3} | settings
-    compared("LogisticRegressionCV", settings, LABELS[classes], weights)
+    ours, theirs = compared("LogisticRegressionCV", settings, LABELS[classes], weights)
+    np.testing.assert_allclose(ours.C_, theirs.C_, strict=True)
+    np.testing.assert_allclose(ours.Cs_, theirs.Cs_)
+
+
+@pytest.mark.skipif(VERSION < (1, 10), reason="from version 1.10")
+@pytest.mark.parametrize(
+    "settings",
+    [{"alphas": 3}, {"alphas": [0.1, 30, 3], "refit": False, "use_legacy_attributes": True}],
+)
+def test_logistic_by_alphas(settings):
+    settings = settings | {"cv": 3, "scoring": "neg_log_loss"}
+    ours, theirs = compared("LogisticRegressionCV", settings, LABELS[3], WEIGHTS)
+    np.testing.assert_allclose(ours.C_, theirs.C_, strict=True)
+
+
+def _score_on(rows, y, scoring, weights=None):
+    """The score that a fold of these rows gets, and the model of the other rows."""
+    rest = np.setdiff1d(np.arange(len(y)), rows)
+    tuned = estimators.LogisticRegressionCV(Cs=[1], cv=[(rest, rows)], scoring=scoring)
+    scores = tuned.fit(X, y, weights).scores_
+    scores = list(scores.values()) if isinstance(scores, dict) else scores
+    return np.ravel(scores)[0], estimators.LogisticRegression().fit(X[rest], y[rest])
+
+
+@pytest.mark.parametrize(
+    ("scoring", "metric", "method"),
+    [
+        ("neg_log_loss", metrics.log_loss, "predict_proba"),
+        ("f1_macro", partial(metrics.f1_score, average="macro", zero_division=0), "predict"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.UndefinedMetricWarning")
+def test_a_fold_that_lacks_a_class_is_scored_on_all_classes(scoring, metric, method):
+    y = LABELS[3]
+    rows = np.flatnonzero(y != 7)[:15]
+    score, model = _score_on(rows, y, scoring)
+    expected = metric(y[rows], getattr(model, method)(X[rows]), labels=[4, 7, 10])
+    assert abs(score) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("scoring", "labels", "positive"),
+    [
+        ("recall", [1, 2], 2),
+        ("recall", ["no", "yes"], "yes"),
+        (metrics.make_scorer(metrics.recall_score), ["no", "yes"], "yes"),
+        (metrics.make_scorer(metrics.recall_score, pos_label="no"), ["no", "yes"], "no"),
+    ],
+)
+def test_the_positive_class_is_the_second_unless_the_scorer_names_one(scoring, labels, positive):
+    y, rows = np.take(labels, Y[:, 0] > 0), np.arange(40)
+    score, model = _score_on(rows, y, scoring)
+    assert score == metrics.recall_score(y[rows], model.predict(X[rows]), pos_label=positive)
+
+
+def test_a_metric_without_weights_counts_its_rows_alike():
+    y, rows = LABELS[3], np.flatnonzero(LABELS[3] != 7)[:15]
+    scorer = metrics.make_scorer(lambda true, predicted: np.mean(true == predicted))
+    with pytest.warns(UserWarning, match="takes no sample_weight"):
+        score, model = _score_on(rows, y, scorer, np.ones(90))
+    assert score == model.score(X[rows], y[rows])
 
 
 @needs_1_9

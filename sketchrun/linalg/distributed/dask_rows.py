@@ -34,7 +34,9 @@ def lazily(function: Callable[[Any], np.ndarray], rows: Any, like: np.ndarray) -
 def no_rows(rows: Any) -> Any:
     """An empty frame or array in memory, with the same columns."""
     if is_frame(rows):
-        return rows._meta
+        from dask.dataframe.utils import make_meta
+
+        return make_meta(rows)
     if np.isnan(rows.shape[1:]).any():
         raise InputError(
             "a Dask array has an unknown number of columns; compute_chunk_sizes() first"
