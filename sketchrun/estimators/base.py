@@ -57,7 +57,7 @@ class Certified(BaseEstimator):
         rules = {"fit_intercept": FLAG, **self._honoured}
         for name, default in self._defaults().items():
             value = getattr(self, name, default)
-            if is_placeholder(value) and is_placeholder(default):
+            if value is default or (is_placeholder(value) and is_placeholder(default)):
                 continue
             if name in rules:
                 if not rules[name].allows(value):

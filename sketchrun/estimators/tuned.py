@@ -263,7 +263,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
     use_legacy_attributes : bool
         Where scikit-learn has it, it decides the attributes' shapes, as it does there.
     class_weight, fit_intercept, intercept_scaling, penalty, solver
-        As of `LogisticRegression`. The classes' weights do not enter the scores.
+        As of `LogisticRegression`. The classes' weights enter the scores from scikit-learn 1.10.
     dual, max_iter, n_jobs, random_state, tol, verbose
         No effect.
 
@@ -307,9 +307,11 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression, linear_model.Logi
         ratios = self._ratios()
         is_by_C = self._is_inverse("Cs", "alphas")
         self.alphas_, self.Cs_ = self._grid_of_Cs() if is_by_C else self._grid_of_alphas()
-        data, self.classes_ = with_labels(self, X, y, sample_weight)
-        (to_splitter, to_scorer), y = self._routed(data, params), gathered(data.y).astype(int)
-        data, y = self._posed(data, self.classes_), self.classes_[y]
+        unposed, self.classes_ = with_labels(self, X, y, sample_weight)
+        data = self._posed(unposed, self.classes_)
+        # The classes' weights enter the scores from 1.10 on, which is the first with `alphas`.
+        to_splitter, to_scorer = self._routed(data if hasattr(self, "alphas") else unposed, params)
+        y = self.classes_[gathered(data.y).astype(int)]
         folds = self._folds(data, y, to_splitter)
         loss, found = Multinomial if len(self.classes_) > 2 else Logistic, []
         for ratio in ratios:
