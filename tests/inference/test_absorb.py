@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.linalg import orth
 
 import sketchrun
 from sketchrun import InputError, solve
 from sketchrun.inference import absorbed, factors
 
-pytestmark = pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 FACTORS = ["worker", "firm", "year"]
 
 
@@ -37,7 +37,8 @@ def fit(frame=PANEL, target="y", absorb=FACTORS, columns=("a", "b"), **options):
 
 def with_indicators(frame, absorb=FACTORS):
     levels = [pd.get_dummies(frame[name]) for name in absorb]
-    return np.column_stack([frame.a, frame.b, *levels]).astype(float)
+    # A basis of them: statsmodels' cutoff can take a dependent column's rounding for a direction.
+    return np.column_stack([frame.a, frame.b, orth(np.column_stack(levels).astype(float))])
 
 
 # By pyfixest 0.60.0, at its defaults but for tolerances of 1e-12: a, b, and their errors.
