@@ -84,7 +84,7 @@ class Certified(BaseEstimator):
         self.coef_, self.intercept_ = self._shaped(data, *stacked)
         self._judge([fit.solution for fit in fits], no_optimum, stacklevel=4)
 
-    def _precision(self, data: Dataset) -> type:
+    def _precision(self, data: Dataset) -> type[np.floating]:
         """That of the coefficients: the data's, as in scikit-learn."""
         return np.float32 if getattr(data.A, "dtype", None) == np.float32 else np.float64
 

@@ -66,9 +66,9 @@ class CrossValidated(Certified):
             for models, counts in zip(paths.models[1:], paths.folds.test[1:], strict=True):
                 rows = _repeated(counts[paths.folds.cells])
                 X = data.A[rows][:, : self.n_features_in_]
-                held = X, y[rows], of_rows(params, rows, len(y))
+                held = y[rows], of_rows(params, rows, len(y))
                 fitted = (self._with(*self._parts(data, own)) for own in models)
-                scores.append([scored(scorer, model, *held) for model in fitted])
+                scores.append([scored(scorer, model, X, *held) for model in fitted])
         return np.array(scores, float)
 
     def _score_of(self, scorer: Any, values: np.ndarray, y: np.ndarray, params: Params) -> float:

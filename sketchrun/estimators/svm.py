@@ -97,7 +97,7 @@ class LinearSVC(Certified, svm.LinearSVC):
         # The library's squared hinge is half of liblinear's.
         return SquaredHinge.model_validate(settings | {"lambda": 0.5 / self.C})
 
-    def _precision(self, data: Dataset) -> type:
+    def _precision(self, data: Dataset) -> type[np.floating]:
         return np.float64
 
     def _shaped(self, data: Dataset, rows: np.ndarray, offsets: np.ndarray) -> tuple[Any, Any]:
