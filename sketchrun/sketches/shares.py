@@ -7,6 +7,7 @@ as many tasks as the threads need; that changes no sum.
 
 from collections.abc import Callable
 from itertools import product as pairs
+from mmap import mmap
 
 import numpy as np
 
@@ -32,6 +33,14 @@ _CONVERTED_ENTRIES = 2**20
 def is_by_columns(A: np.ndarray) -> bool:
     """Whether the entries of a column are closer together in memory than those of a row."""
     return abs(A.strides[0]) < abs(A.strides[1])
+
+
+def is_mapped(A: np.ndarray) -> bool:
+    """Whether the array is a view of a file."""
+    owner: object = A
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    return isinstance(owner, mmap)
 
 
 def is_readable(A: np.ndarray) -> bool:

@@ -21,7 +21,7 @@ from sketchrun.sketches.base import Sketch
 from sketchrun.sketches.explicit import weighted
 from sketchrun.sketches.factor import Entries, Weights, for_kernel
 from sketchrun.sketches.operator import SketchOperator
-from sketchrun.sketches.shares import is_by_columns, is_readable, product_in_shares
+from sketchrun.sketches.shares import is_by_columns, is_mapped, is_readable, product_in_shares
 from sketchrun.sketches.sparse_products import compressed, csr_times_csr, csr_times_dense
 
 _DRAWN_COLUMNS = 2**16
@@ -106,7 +106,8 @@ class SignOperator(SketchOperator):
         m = self.shape[0]
         d = A.shape[1]
         is_large = m * d > _CACHED_SUMS * self.bands
-        return is_readable(A) and self.bands <= 2 and d >= _LONG_ROW and is_large
+        is_at_hand = is_readable(A) and not is_mapped(A)  # a disk is slow to jump about
+        return is_at_hand and self.bands <= 2 and d >= _LONG_ROW and is_large
 
     def _by_rows(self, weights: Weights) -> sparse.csr_array:
         """S diag(weights), in CSR."""
