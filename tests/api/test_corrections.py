@@ -56,9 +56,9 @@ def test_dependent_columns_are_named(problem, rng):
     person = np.repeat(np.arange(30), 5)
     columns = {"schooling": rng.integers(8, 18, 30)[person], "hours": rng.normal(size=150)}
     table, y = pd.DataFrame(columns | {"person": pd.Categorical(person)}), rng.uniform(1, 9, 150)
-    note = solve(table, y, problem, intercept=True).notes[-1]
+    note = solve(table, y, problem, intercept=True).notes[0]
     assert "does not determine" in note and "'schooling'" in note and "hours" not in note
-    assert "determine" not in solve(table.drop(columns="schooling"), y, problem).notes[-1]
+    assert "determine" not in solve(table.drop(columns="schooling"), y, problem).notes[0]
 
 
 def test_a_constant_column_is_named_and_a_nearly_dependent_one_is_not(rng):

@@ -74,7 +74,7 @@ def write_xlsx(rows, change=lambda xml: xml):
 def test_xls_and_ods():
     assert is_the_table(load(write_ods(ROWS), target="y"))
     data = load(HERE / "titled.xls", target="y")  # the same rows, from cell B3 on
-    assert is_the_table(data) and "took row 3 as the header" in data.notes[0]
+    assert is_the_table(data) and "took row 3 as the header" in data.notes[-1]
 
 
 def test_a_missing_extra_is_named(monkeypatch):
@@ -206,7 +206,7 @@ def test_hidden_rows_are_used_with_a_note():
     row = f'<table:table-row table:visibility="filter">{cells}</table:table-row>'
     for path in (xlsx, write_ods([["a", "y"], [1, 2]], row)):
         data = load(path, target="y")
-        assert len(data.y) == 2 + (path == xlsx) and "used row 3, which the sheet" in data.notes[1]
+        assert len(data.y) == 2 + (path == xlsx) and "used row 3, which the sheet" in data.notes[0]
 
 
 def test_parquet_decimals_and_categories():

@@ -266,26 +266,26 @@ def test_numbers_with_flags_are_refused_by_name(read, flags):
 def test_times_with_full_stops_are_no_numbers(read, sep):
     times = [f"{8 + i % 3}.00.00" for i in range(10)]
     data = read(sep.join("taby") + "\n" + lines(labels=times, sep=sep))
-    assert data.names == ("a", "b") and "left out column 't'" in data.notes[1]
+    assert data.names == ("a", "b") and "left out column 't'" in data.notes[0]
 
 
 def test_a_column_that_counts_the_rows_is_mentioned(read):
-    assert "`drop: nr`" in read("nr,a,b,y\n" + lines(labels=range(1, 11))).notes[-1]
+    assert "`drop: nr`" in read("nr,a,b,y\n" + lines(labels=range(1, 11))).notes[0]
 
 
 def test_dates_and_identifiers_are_left_out_unless_named(read):
     text = "id,day,a,b,y\n" + lines(labels=map(",".join, zip(NAMES, DAYS[:2] * 5, strict=True)))
     data = read(text)
-    assert data.names == ("a", "b") and "'id'" in data.notes[1] and "'day'" in data.notes[2]
+    assert data.names == ("a", "b") and "'id'" in data.notes[0] and "'day'" in data.notes[1]
     assert read(text, categorical="day", intercept=True).names == ("day=2024-01-11", "a", "b")
     with pytest.raises(InputError, match=r"holds dates; .*`categorical: day`"):
         read(text, columns=["day", "a"])
 
 
 def test_numbers_that_may_label_the_rows_are_mentioned(read):
-    assert "took 'id' for a quantity" in read(NUMBERED).notes[-1]
+    assert "took 'id' for a quantity" in read(NUMBERED).notes[0]
     days = "when,a,b,y\n" + lines(labels=range(45_300, 45_330, 3))
-    assert "`drop: when`" in read(days).notes[-1]
+    assert "`drop: when`" in read(days).notes[0]
     assert len(read(days, columns=["when", "a"]).notes) == 1
 
 

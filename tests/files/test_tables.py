@@ -141,7 +141,7 @@ def test_choosing_columns(read):
 def test_dropping_gaps_counts_only_columns_in_use(read):
     data = read("a,b,y\n1,,2\n,1,3\n4,1,n/a\n5,1,6\n", target="y", drop="b", drop_missing=True)
     assert (data.A.tolist(), data.y.tolist()) == ([[1], [5]], [2, 6])
-    assert data.notes[-1] == "dropped 2 rows with gaps, of 4: rows 3–4"
+    assert data.notes[0] == "dropped 2 rows with gaps, of 4: rows 3–4"
 
 
 def labelled(labels):
@@ -195,13 +195,13 @@ def test_returns_run_forward_in_time(read, days, step):
     rows = [f"{day},{p}" for day, p in zip(days.split(), ["4,8", "5,4", "10,5"], strict=True)]
     data = read("\n".join(["Date,a,b", *rows[::step]]), returns=True, target="b")
     assert (data.A.tolist(), data.y.tolist()) == ([[0.25], [1]], [-0.5, 0.25])
-    assert "left out column 'Date'" in data.notes[1]
+    assert "left out column 'Date'" in data.notes[0]
 
 
 def test_no_return_spans_a_gap(read):
     data = read("t,a\n1,1\n2,2\n3,\n4,8\n5,4\n", "none", returns=True, drop_missing=True)
     assert data.A.tolist() == [[1], [-0.5]]
-    assert "left out 2 returns" in data.notes[-1]
+    assert "left out 2 returns" in data.notes[-2]
 
 
 @pytest.mark.parametrize(

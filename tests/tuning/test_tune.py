@@ -117,7 +117,7 @@ def test_a_class_and_a_level_that_one_fold_has_alone_end_nothing(problem):
     labels = np.where(np.arange(200) == 4, "odd", np.where(Y > 1, "up", "down"))
     tuning = tune(frame, labels, problem, values=[1, 0.01], folds=FOLDS, intercept=True)
     assert set(tuning.table["status"]) == {"optimal"} and tuning.table["loss"].max() < 3
-    assert "every row of the class 'odd'" in tuning.notes[1]
+    assert "every row of the class 'odd'" in tuning.notes[0]
 
 
 def test_a_value_without_an_optimum_is_marked_and_passed_over():
