@@ -1,3 +1,4 @@
+import gc
 import sys
 from typing import NamedTuple
 
@@ -8,6 +9,12 @@ from sketchrun.cli import main
 from sketchrun.config.choices import all_sections
 
 threadpool_limits(1)  # the matrices are small, and the tests run in parallel
+
+
+def pytest_collection_finish():
+    """Spare the collector the libraries and the tests, which it would search again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 class Outcome(NamedTuple):

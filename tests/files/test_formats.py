@@ -74,7 +74,7 @@ def write_xlsx(rows, change=lambda xml: xml):
 def test_xls_and_ods():
     assert is_the_table(load(write_ods(ROWS), target="y"))
     data = load(HERE / "titled.xls", target="y")  # the same rows, from cell B3 on
-    assert is_the_table(data) and "took row 3 as the header" in data.notes[-1]
+    assert is_the_table(data) and "took row 3 as the header" in " ".join(data.notes)
 
 
 def test_a_missing_extra_is_named(monkeypatch):

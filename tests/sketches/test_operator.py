@@ -50,6 +50,16 @@ OBLIVIOUS = [
     sketchrun.Uniform(replace=False),
 ]
 LOOKING = [sketchrun.Leverage(), sketchrun.RowNorm(), sketchrun.LESS(nonzeros=7)]
+FAMILIES = [
+    sketchrun.Gaussian(),
+    sketchrun.Rademacher(),
+    sketchrun.SRHT(),
+    sketchrun.Fourier(),
+    sketchrun.CountSketch(),
+    sketchrun.SparseSign(),
+    sketchrun.Uniform(),
+]
+"""One for each way to multiply."""
 ALL = [*OBLIVIOUS, *LOOKING, DenseByHand(), SparseByHand(), Doubled()]
 
 
@@ -139,7 +149,7 @@ def test_each_product_equals_that_with_the_matrix(sketch, m, n, d, layout, dtype
         assert_close(S[:, a:b].T @ B, matrix[:, a:b].T @ B, result_type)
 
 
-@each(OBLIVIOUS)
+@each(FAMILIES)
 @pytest.mark.parametrize("layout", ["by rows", "by columns", "csr", "csc"])
 @pytest.mark.parametrize(("m", "n", "d"), [(9, 70_001, 19), (300, 2500, 530)])
 def test_threads_share_a_large_product(sketch, layout, m, n, d):
@@ -150,7 +160,7 @@ def test_threads_share_a_large_product(sketch, layout, m, n, d):
     with threadpool_limits(3):
         shared = S @ stored
     assert_close(shared, S.toarray() @ A)
-    if sketch.name not in ("gaussian", "rademacher", "sphere") and layout.startswith("by"):
+    if sketch.name not in ("gaussian", "rademacher") and layout.startswith("by"):
         np.testing.assert_array_equal(shared, alone)  # no BLAS takes part
 
 
@@ -194,7 +204,7 @@ def test_an_operator_is_small_and_pickles(sketch):
     assert_close(block.toarray(), S.toarray()[:, -50:].T)
 
 
-@each(OBLIVIOUS)
+@each(FAMILIES)
 @pytest.mark.parametrize(("order", "dtype"), [("C", "f8"), ("F", "f8"), ("C", "f4"), ("C", "i4")])
 def test_a_memory_map_is_not_copied(sketch, order, dtype, tmp_path):
     n, d = 40_000, 300
