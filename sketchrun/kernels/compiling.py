@@ -13,6 +13,7 @@ from typing import Annotated, Any, Generic, ParamSpec, TypeVar
 import llvmlite.binding
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from sketchrun.core.clock import off_the_clock
 from sketchrun.core.streams import digest
@@ -25,7 +26,7 @@ Stored = Annotated[np.ndarray, "any strides, only read"]
 Strided = Annotated[np.ndarray, "any strides, written"]
 """Annotates one that may have any strides, and is written. Others are contiguous and writable."""
 
-inlined = numba.njit(forceinline=True, error_model="numpy")
+inlined = register_jitable(forceinline=True, error_model="numpy")
 """Decorates a step of a kernel, which is compiled into it."""
 
 

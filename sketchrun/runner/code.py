@@ -1,8 +1,9 @@
 """A digest of sketchrun's own code, and the versions of the libraries that numbers depend on."""
 
 import ast
+import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from functools import cache
 from importlib.util import cache_from_source
@@ -35,9 +36,9 @@ def edited_since(moment: float = _IMPORTED) -> bool:
     return is_edited_since(_sources(), moment)
 
 
-def is_edited_since(paths: Iterable[Path], moment: float = _IMPORTED) -> bool:
+def is_edited_since(paths: Iterable[Path | str], moment: float = _IMPORTED) -> bool:
     """Whether any of the files was changed after that time: by default, sketchrun's import."""
-    return any(moment < path.stat().st_mtime <= time() for path in paths)
+    return any(moment < edited <= time() for edited in map(os.path.getmtime, paths))
 
 
 def _syntax(source: bytes) -> str:
@@ -53,19 +54,34 @@ def is_text(statement: ast.stmt) -> bool:
     return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
 
 
-def _sources() -> list[Path]:
-    paths = sorted(_PACKAGE.rglob("*.py"))
-    return [path for path in paths if path.relative_to(_PACKAGE).parts[0] not in _PRESENTING]
+def _sources() -> list[str]:
+    """The paths as text: every sweep lists them, and `Path` would take several times as long."""
+    paths = []
+    for folder, subfolders, names in os.walk(_PACKAGE):
+        skipped = ("__pycache__", *_PRESENTING) if folder == str(_PACKAGE) else ("__pycache__",)
+        subfolders[:] = sorted(set(subfolders).difference(skipped))
+        paths += [folder + os.sep + name for name in sorted(names) if name.endswith(".py")]
+    return paths
 
 
 def _own_code() -> str:
-    sources = tuple(path.read_bytes() for path in _sources())
-    if edited_since():  # old modules and new ones may be mixed, as in no other process
-        return digest(_THIS_PROCESS, sources)
-    return _syntax_of_all(sources)
+    paths = _sources()
+    if is_edited_since(paths):  # old modules and new ones may be mixed, as in no other process
+        return digest(_THIS_PROCESS, _contents(paths))
+    stamps = tuple((stat.st_size, stat.st_mtime_ns) for stat in map(os.stat, paths))
+    return _code_in(tuple(paths), stamps)
 
 
 @cache
+def _code_in(paths: tuple[str, ...], _stamps: Hashable) -> str:
+    """The digest of these files, which are read again only if their sizes or times change."""
+    return _syntax_of_all(_contents(paths))
+
+
+def _contents(paths: Iterable[str]) -> tuple[bytes, ...]:
+    return tuple(Path(path).read_bytes() for path in paths)
+
+
 def _syntax_of_all(sources: tuple[bytes, ...]) -> str:
     """One digest of all sources. Parsing takes 0.3 s, so it is cached beside the .pyc files."""
     memo, exact = Path(cache_from_source(__file__)).with_suffix(".digest"), digest(sources)
