@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 SKETCHRUN := $(BIN)/sketchrun
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 FIGURES := least_squares lasso svm
 ON_MNIST := mnist_tables mnist_recovery mnist_time
@@ -11,7 +12,7 @@ OTHERS := $(filter-out $(FIGURES) $(ON_MNIST) $(ON_CIFAR10),$(sort $(basename $(
 # The tests start many processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: figures figures-all mnist cifar10 install test lint check check-quick check-all docs bench
+.PHONY: figures figures-all mnist cifar10 install test test-slow lint check check-quick check-all docs bench
 
 # A failed trial ends make with an error, but only after the other sweeps and the page.
 define sweep
@@ -36,7 +37,10 @@ cifar10: .venv/installed
 install: .venv/installed
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(PYTEST) -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -33,6 +33,7 @@ def program_of(case):
 
 
 @pytest.mark.parametrize(("loss", "penalty", "constraint", "seed"), TRIPLES)
+@pytest.mark.slow
 def test_no_bound_is_false(loss, penalty, constraint, seed):
     case = Case(loss, penalty, constraint, seed)
     fit, truth, program = case.solve(rng=0), case.truth(), program_of(case)

@@ -12,7 +12,10 @@ import pytest
 from helpers import ROOT, start, trials_in, wait_for, write_config
 from pandas.testing import assert_frame_equal
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals"),
+]
 
 COMMAND = "sweep", "small.yaml", "--plugin", ROOT / "tests/faults.py"
 

@@ -80,10 +80,8 @@ class FirstRows:
         names, numeric = (names + [""] * width)[:width], [j for j in self.numeric if j < width]
         columns = [name or f"x{j + 1}" for j, name in enumerate(names)]
         shown, used = ", ".join(columns[:6]) + ", …" * (width > 6), [top[i][0] for i in header]
-        first_row, notes = (
-            top[start][0],
-            [Routine(f"found no header, so named the columns {shown}")],
-        )
+        first_row = top[start][0]
+        notes: list[str] = [Routine(f"found no header, so named the columns {shown}")]
         if header:
             first_row = top[start - 1][0] + 1
             notes = [Routine(f"took {listed_rows(used)} as the header: {shown}")]
