@@ -22,6 +22,8 @@ class Clock:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {"sketch": 0.0, "solve": 0.0, "recover": 0.0}
         self.phase: Phase = "solve"
+        self.loading = 0.0
+        """The seconds that were spent `off_the_clock` while it ran. They are in no phase."""
 
     @property
     def total(self) -> float:
@@ -38,6 +40,7 @@ class Clock:
         self.turn_to(self.phase)
         if self._outer:
             self._outer._since = self._since
+            self._outer.loading += self.loading
         _RUNNING.set(self._outer)
 
     def turn_to(self, phase: Phase) -> None:
@@ -53,8 +56,10 @@ def off_the_clock() -> Iterator[None]:
 
     The threads of one pass share a clock, so they take turns here.
     """
-    with _STOPPING, Clock():
+    with _STOPPING, Clock() as clock:
+        began = perf_counter()
         yield
+        clock.loading = perf_counter() - began
 
 
 class phase:

@@ -52,7 +52,8 @@ def result_of(data: Dataset, fits: list[Fit], request: Request, began: float) ->
     rank = rank_of(first, solutions[0])
     notes += [*on_absent_classes(data), *on_dependence(first, solutions[0], rank)]
     phases = {name: sum(one.clock.seconds[name] for one in fits) for name in fits[0].clock.seconds}
-    checking = max(perf_counter() - fits[0].began - sum(phases.values()), 0.0)
+    loading_kernels = sum(one.clock.loading for one in fits)
+    checking = max(perf_counter() - fits[0].began - sum(phases.values()) - loading_kernels, 0.0)
     link: Link = getattr(problem, "link_name", "identity")
     if m and not request.m:
         notes.append(on_approximation(error, off, weights, names))
@@ -71,7 +72,7 @@ def result_of(data: Dataset, fits: list[Fit], request: Request, began: float) ->
         accuracy=float(accuracy),
         accuracy_kind=max(one.accuracy.kind for one in fits),
         status=str(worst(solution.status for solution in solutions)),
-        seconds={"load": fits[0].began - began, **phases, "check": checking},
+        seconds={"load": fits[0].began - began + loading_kernels, **phases, "check": checking},
         notes=tuple(notes),
         route=_route(solutions[0], request),
         coefficient_error=error if m else np.nan,

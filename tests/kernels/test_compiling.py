@@ -87,6 +87,10 @@ def test_compiling_is_not_counted_in_seconds(monkeypatch, timing):
     assert hours_taken == [1]
     assert 0 < trials["seconds_sketch"].item() <= trials["seconds"].item() < 3600
 
+    kernel.compiled.clear()
+    seconds = sketchrun.solve(A[:, 1:], A[:, 0], m=10, sketch="gaussian").seconds
+    assert seconds.pop("load") >= 3600 > sum(seconds.values())
+
 
 def test_numba_is_loaded_only_where_a_kernel_runs(tmp_path):
     code = """
