@@ -193,7 +193,7 @@ def _rivals(n: int, folder: Path) -> str:
     lines += _race(
         f"Least squares, {len(whole):,} rows in Parquet",
         lambda x: _distance(x, of_files),
-        lambda: sketchrun.solve(frame.drop(columns="y"), frame["y"]).coefficients,
+        lambda: sketchrun.solve(frame.drop(columns="y"), frame["y"], intercept=False).coefficients,
         {
             "`dask.array.linalg.lstsq`": lambda: da.linalg.lstsq(whole[:, :-1], whole[:, -1])[
                 0

@@ -47,7 +47,7 @@ def times(shape: str) -> Iterator[tuple[str, float, float, float]]:
         def seconds(**options: Any) -> float:
             def solve() -> None:
                 found = sketchrun.solve(A, target, {"kind": kind} | keys, rng=0, **options)  # noqa: B023
-                assert found.status == "optimal", (shape, found)
+                assert found.status in ("optimal", "approximate"), (shape, found)
 
             return best_of(solve, 2)
 

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
@@ -33,11 +34,11 @@ def _overhead(name: str, out: str) -> float:
     """The share of a one-core sweep outside its trials: plan, store, summary and figure."""
     run_trial, inside = job.run_trial, []
 
-    def timed(*arguments: object) -> list[object]:
+    def timed(*arguments: object) -> Iterator[object]:
         began = time.perf_counter()
         records = list(run_trial(*arguments))
         inside.append(time.perf_counter() - began)
-        return records
+        return iter(records)
 
     with patch.object(job, "run_trial", timed):
         whole = best_of(lambda: sketchrun.sweep(name, out=out, jobs=1, fresh=True), 1)
