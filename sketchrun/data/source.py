@@ -60,7 +60,10 @@ class Source(Part):
             layer = feature_maps.Architecture.of(image, self.filters, self.patch, self.pool)
         features = (self.random_features, self.gamma) if self.random_features else None
         asked = self.asked_intercept(target)
-        intercept = asked is True or (asked == "auto" and not constant_column(data))
+        # A reader that has given the data an intercept has found no constant column.
+        intercept = data.intercept or asked is True
+        if asked == "auto" and not intercept:
+            intercept = constant_column(data) is None
         return prepare(data, intercept, self.standardize, features, rng, layer)
 
     def asked_intercept(self, target: Target) -> Intercept:

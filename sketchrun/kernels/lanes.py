@@ -21,6 +21,9 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from sketchrun.core.panels import LANES
 from sketchrun.kernels.compiling import inlined
 
+unsigned = np.uintp
+"""An index of this type spares Numba's test for a negative one."""
+
 SIGNS = np.array([1.0, -1.0])
 """The sign that a bit stands for. A look-up is quicker than a conversion."""
 

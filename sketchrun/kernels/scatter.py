@@ -19,6 +19,7 @@ from sketchrun.kernels.lanes import (
     read,
     read_before,
     repeated,
+    unsigned,
     weight_of,
     write_panel,
 )
@@ -29,8 +30,6 @@ _ENTRIES_AHEAD = 16
 """The same for the entries of S that a sparse column of A meets."""
 _LISTED_ROWS = 2048
 """The rows of a sparse A that are listed at a time."""
-_index = np.uintp
-"""An unsigned index spares Numba's test for a negative one."""
 
 
 @kernel
@@ -115,28 +114,28 @@ def scatter_csr(
         count = 0
         for i in range(start, min(start + _LISTED_ROWS, n)):
             row, _ = _decoded(entries, i, 0, 1.0)
-            ours[_index(count)] = i
+            ours[unsigned(count)] = i
             count += (first_row <= row) & (row < last_row)
 
         for i in ours[:count]:
             weight = scale * weight_of(weights, i)
-            stored = range(indptr[_index(i)], indptr[_index(i + 1)])
+            stored = range(indptr[unsigned(i)], indptr[unsigned(i + 1)])
             for band in range(0, bands_in_fours, 4):
                 row0, factor0 = _decoded(entries, i, band, weight)
                 row1, factor1 = _decoded(entries, i, band + 1, weight)
                 row2, factor2 = _decoded(entries, i, band + 2, weight)
                 row3, factor3 = _decoded(entries, i, band + 3, weight)
                 for k in stored:
-                    column = _index(indices[_index(k)])
-                    value = data[_index(k)]
-                    out[_index(row0), column] += factor0 * value
-                    out[_index(row1), column] += factor1 * value
-                    out[_index(row2), column] += factor2 * value
-                    out[_index(row3), column] += factor3 * value
+                    column = unsigned(indices[unsigned(k)])
+                    value = data[unsigned(k)]
+                    out[unsigned(row0), column] += factor0 * value
+                    out[unsigned(row1), column] += factor1 * value
+                    out[unsigned(row2), column] += factor2 * value
+                    out[unsigned(row3), column] += factor3 * value
             for band in range(bands_in_fours, bands):
                 row, factor = _decoded(entries, i, band, weight)
                 for k in stored:
-                    out[_index(row), _index(indices[_index(k)])] += factor * data[_index(k)]
+                    out[unsigned(row), unsigned(indices[unsigned(k)])] += factor * data[unsigned(k)]
 
 
 @kernel
@@ -153,12 +152,12 @@ def scatter_csc(
     last = indptr[-1] - 1
     for column in range(len(indptr) - 1):
         for k in range(indptr[column], indptr[column + 1]):
-            prefetch(entries, indices[_index(min(k + _ENTRIES_AHEAD, last))], 0)
-            i = indices[_index(k)]
-            value = scale * weight_of(weights, i) * data[_index(k)]
+            prefetch(entries, indices[unsigned(min(k + _ENTRIES_AHEAD, last))], 0)
+            i = indices[unsigned(k)]
+            value = scale * weight_of(weights, i) * data[unsigned(k)]
             for band in range(entries.shape[1]):
                 row, term = _decoded(entries, i, band, value)
-                out_transposed[column, _index(row)] += term
+                out_transposed[column, unsigned(row)] += term
 
 
 @kernel
@@ -175,7 +174,7 @@ def sort_entries(
     for i in range(n):
         for band in range(bands):
             row, _ = _decoded(entries, i, band, 1.0)
-            indptr[_index(row + 1)] += 1
+            indptr[unsigned(row + 1)] += 1
     for row in range(1, len(indptr)):
         indptr[row] += indptr[row - 1]
 
@@ -184,8 +183,8 @@ def sort_entries(
         weight = scale * weight_of(weights, i)
         for band in range(bands):
             row, value = _decoded(entries, i, band, weight)
-            place = _index(next_free[_index(row)])
-            next_free[_index(row)] += 1
+            place = unsigned(next_free[unsigned(row)])
+            next_free[unsigned(row)] += 1
             indices[place] = i
             data[place] = value
 
@@ -193,5 +192,5 @@ def sort_entries(
 @inlined
 def _decoded(entries: np.ndarray, i: int, band: int, weight: float) -> tuple[int, float]:
     """The row of an entry of S, and its sign times the weight."""
-    code = entries[_index(i), _index(band)]
+    code = entries[unsigned(i), unsigned(band)]
     return code >> 1, SIGNS[code & 1] * weight

@@ -14,13 +14,12 @@ from sketchrun.kernels.lanes import (
     read,
     read_before,
     repeated,
+    unsigned,
     write_panel,
 )
 
 _ROWS_AHEAD = 4
 """A row is asked for this early, which covers the latency of memory."""
-_index = np.uintp
-"""An unsigned index spares Numba's test for a negative one."""
 
 
 @kernel
@@ -47,8 +46,8 @@ def dense_times_csr(
             x = read(left_transposed, i, first_column(width, first))
             y = read(left_transposed, i, first_column(width, second))
             for k in range(indptr[i], indptr[i + 1]):
-                column = indices[_index(k)]
-                entry = repeated(data[_index(k)])
+                column = indices[unsigned(k)]
+                entry = repeated(data[unsigned(k)])
                 add_to(sums, column, 0, entry * x)
                 add_to(sums, column, 1, entry * y)
 
@@ -122,21 +121,21 @@ def csr_times_csr(
         row_start = count
         indptr[row] = row_start
         for k in range(left_indptr[row], left_indptr[row + 1]):
-            soon = right_indptr[_index(left_indices[_index(min(k + _ROWS_AHEAD, last))])]
+            soon = right_indptr[unsigned(left_indices[unsigned(min(k + _ROWS_AHEAD, last))])]
             prefetch(right_indices, soon, 0)
             prefetch(right_data, soon, 0)
-            i = left_indices[_index(k)]
-            factor = np.float64(left_data[_index(k)])
-            for stored in range(right_indptr[_index(i)], right_indptr[_index(i + 1)]):
-                column = right_indices[_index(stored)]
+            i = left_indices[unsigned(k)]
+            factor = np.float64(left_data[unsigned(k)])
+            for stored in range(right_indptr[unsigned(i)], right_indptr[unsigned(i + 1)]):
+                column = right_indices[unsigned(stored)]
                 # Whether the column is new to this row is a coin toss, so no branch asks it.
-                known = places[_index(column)]
+                known = places[unsigned(column)]
                 is_new = known < row_start
                 place = known + is_new * (count - known)
-                data[_index(count)] = 0.0
-                indices[_index(count)] = column
-                data[_index(place)] += factor * right_data[_index(stored)]
-                places[_index(column)] = place
+                data[unsigned(count)] = 0.0
+                indices[unsigned(count)] = column
+                data[unsigned(place)] += factor * right_data[unsigned(stored)]
+                places[unsigned(column)] = place
                 count += is_new
     indptr[-1] = count
 
@@ -154,7 +153,7 @@ def compress_rows(dense: np.ndarray, indptr: np.ndarray, indices: np.ndarray) ->
     for row in range(rows):
         for column in range(columns):
             entry = dense[row, column]
-            data[_index(count)] = entry
-            indices[_index(count)] = column
+            data[unsigned(count)] = entry
+            indices[unsigned(count)] = column
             count += entry != 0
         indptr[row + 1] = count

@@ -76,6 +76,12 @@ def map_in_threads(function: Callable[[T], R], tasks: Sequence[T], threads: int)
         yield from pool.map(lambda task: context.copy().run(function, task), tasks)
 
 
+def run_in_threads(function: Callable[[T], None], tasks: Sequence[T], threads: int) -> None:
+    """Do tasks that write their own results, as `map_in_threads` does, and wait for them all."""
+    for _ in map_in_threads(function, tasks, threads):
+        pass
+
+
 def sum_in_turn(function: Callable[[slice], Any], count: int, size: int) -> Any:
     """Σ function(span) over `count` rows, on this thread."""
     return summed(map(function, spans(count, size)))

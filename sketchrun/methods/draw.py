@@ -68,8 +68,9 @@ class Draw:
     def _products(
         self, matrices: list[Matrix], m: int, rng: np.random.Generator, data: Matrix | None
     ) -> list[Any]:
-        seen = data if data is not None and self.sketch.looks_at_data else matrices[0]
-        S = self.sketch.operator_for(seen, m, rng)
+        if data is None or not self.sketch.looks_at_data:
+            data = matrices[0]
+        S = self.sketch.operator_for(data, m, rng)
         if matrices[0].is_distributed:
             return distributed_products(S, matrices)
         return S.products(matrices)

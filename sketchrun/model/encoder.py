@@ -152,7 +152,8 @@ def features(schema: Schema, table: Table) -> Table:
 def each_once(wanted: Sequence[str], given: Sequence[str]) -> list[list[int]]:
     """The positions of each name. A column that is only spelt like a name must serve no other."""
     found = all_matches(wanted, given)
-    claims = Counter(chain(*dict(zip(wanted, found, strict=True)).values()))
+    positions_by_name = dict(zip(wanted, found, strict=True))  # a repeated name claims only once
+    claims = Counter(chain.from_iterable(positions_by_name.values()))
     return [
         [j for j in own if given[j] == name or claims[j] == 1]
         for name, own in zip(wanted, found, strict=True)

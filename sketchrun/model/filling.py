@@ -43,10 +43,10 @@ class Holed:
             gaps += _marks(np.flatnonzero(indices == GAP), j, none.shape)
             unseen += _marks(np.flatnonzero(indices == UNSEEN), j, none.shape)
         if not schema.intercept:  # `coded` has put an unseen level down as the first
-            firsts = np.searchsorted(schema.sources, np.arange(table.width))
-            values = values - unseen @ _marks(
-                np.arange(table.width), firsts, (table.width, values.shape[1])
-            )
+            features = np.arange(table.width)
+            first_columns = np.searchsorted(schema.sources, features)
+            first_levels = _marks(features, first_columns, (table.width, values.shape[1]))
+            values = values - unseen @ first_levels
         return Holed(values, gaps, gaps + unseen, rest)
 
     def filled(self, schema: Schema) -> Any:

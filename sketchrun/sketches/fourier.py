@@ -15,7 +15,7 @@ from sketchrun.core.panels import LANES
 from sketchrun.core.parts import register
 from sketchrun.core.streams import random_bits, signs_among
 from sketchrun.linalg.matrix import Dense, Matrix, Sparse, spans
-from sketchrun.linalg.passes import map_in_threads, threads_for
+from sketchrun.linalg.passes import run_in_threads, threads_for
 from sketchrun.sketches.base import Sketch
 from sketchrun.sketches.cosine import (
     SampledCosines,
@@ -123,7 +123,7 @@ class FourierOperator(TiledOperator):
         # Each thread holds two copies of a batch, and together they must not add up to A.
         threads = min(threads_for(_TRANSFORM_COST * n * d), max(len(batches) // 8, 2))
         tasks = threads * (1 + n * d // (threads * _TASK_ENTRIES))
-        list(map_in_threads(add, list(spans(len(batches), -(-len(batches) // tasks))), threads))
+        run_in_threads(add, list(spans(len(batches), -(-len(batches) // tasks))), threads)
 
     def tiles(self, columns: range) -> Iterator[Tile]:
         n = self.n

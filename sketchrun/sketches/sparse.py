@@ -16,7 +16,7 @@ from sketchrun.core.memory import require_memory
 from sketchrun.core.panels import LANES, panels_of, work_space
 from sketchrun.core.parts import Count, register
 from sketchrun.linalg.matrix import Dense, Matrix, Sparse, as_array, spans
-from sketchrun.linalg.passes import map_in_threads, threads_for
+from sketchrun.linalg.passes import run_in_threads, threads_for
 from sketchrun.sketches.base import Sketch
 from sketchrun.sketches.explicit import weighted
 from sketchrun.sketches.factor import Entries, Weights, for_kernel
@@ -141,7 +141,7 @@ class SignOperator(SketchOperator):
                 )
 
         threads = threads_for(self.bands * A.nnz)
-        list(map_in_threads(fill, self._rows_for_tasks(threads), threads))
+        run_in_threads(fill, self._rows_for_tasks(threads), threads)
         return product
 
     def _rows_for_tasks(self, count: int) -> list[tuple[slice, int, int]]:
@@ -173,7 +173,7 @@ class SignOperator(SketchOperator):
 
         threads = threads_for(self.bands * A.nnz)
         tasks = _TASKS_A_THREAD * threads
-        list(map_in_threads(fill, list(spans(d, -(-d // tasks))), threads))
+        run_in_threads(fill, list(spans(d, -(-d // tasks))), threads)
         return transposed
 
 

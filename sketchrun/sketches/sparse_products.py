@@ -9,7 +9,7 @@ from scipy import sparse
 from sketchrun import kernels
 from sketchrun.core.panels import LANES, panels_of, work_space
 from sketchrun.linalg.matrix import spans
-from sketchrun.linalg.passes import map_in_threads, threads_for
+from sketchrun.linalg.passes import map_in_threads, run_in_threads, threads_for
 
 _TASK_ENTRIES = 2**24
 """A task reads about this many entries at most, so that Ctrl-C need not wait long."""
@@ -27,7 +27,7 @@ def dense_times_csr(S: np.ndarray, A: sparse.csr_array) -> np.ndarray:
 
     threads = threads_for(m * (A.nnz + d) // LANES)
     height = 2 * LANES * -(-m // (2 * LANES * threads))  # the kernel takes two panels at a time
-    list(map_in_threads(fill, list(spans(m, height)), threads))
+    run_in_threads(fill, list(spans(m, height)), threads)
     return product
 
 
@@ -43,7 +43,7 @@ def csr_times_dense(S: sparse.csr_array, A: np.ndarray) -> np.ndarray:
 
     threads = threads_for(S.nnz * d)
     tasks = threads * (1 + S.nnz * d // (threads * _TASK_ENTRIES))
-    list(map_in_threads(fill, list(spans(m, -(-m // tasks))), threads))
+    run_in_threads(fill, list(spans(m, -(-m // tasks))), threads)
     return product
 
 

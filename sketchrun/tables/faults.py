@@ -125,15 +125,18 @@ def _advice_on_gaps(faults: list[Fault], place: Place, rows: int, drops: bool, i
         return f"fill it in, or leave out such rows with {dropping}"
     advice = f"keep such rows with {filling}, which gives a gap its column's mean"
     if empty := mostly_empty(faults, rows):
-        rest = (
-            ""
-            if drops or len(empty) == len(faults)
-            else f", and the rows with other gaps with {dropping}"
-        )
-        return f"{advice}, or {place.dropping(*empty)}{rest}"
+        advice += f", or {place.dropping(*empty)}"
+        has_other_gaps = len(empty) < len(faults)
+        if has_other_gaps and not drops:
+            advice += f", and the rows with other gaps with {dropping}"
+        return advice
+    if drops:
+        return advice
     most = max(fault.size for fault in faults)
-    count = f"{'at least ' * (len(faults) > 1)}{most:,} of {counted(rows, 'row')}"
-    return advice if drops else f"{advice}, or leave out {count} with {dropping}"
+    count = f"{most:,} of {counted(rows, 'row')}"
+    if len(faults) > 1:  # the columns' gaps may be in different rows
+        count = f"at least {count}"
+    return f"{advice}, or leave out {count} with {dropping}"
 
 
 def _advice(faults: list[Fault], place: Place, drops: bool) -> str:
